@@ -1,0 +1,1 @@
+"""The station config: typed sections, read from TOML."""

@@ -1,0 +1,1 @@
+"""File formats. Readers convert foreign conventions here, at the edge."""

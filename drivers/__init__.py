@@ -1,0 +1,1 @@
+"""Device drivers: a wire protocol in, sample blocks out."""

@@ -1,0 +1,1 @@
+"""Numerics: arrays in, arrays out. Radial velocity is positive away from the instrument."""

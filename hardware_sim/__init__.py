@@ -1,0 +1,1 @@
+"""A model atmosphere, and devices that serve it over their real wire protocols."""

@@ -1,0 +1,1 @@
+"""Processing chains, daemons and the command line."""

@@ -1,0 +1,18 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of reference recordings, which are not part of the repository."""
+    folder = Path(os.environ.get("AERODAQ_REFERENCE_DATA", Path(__file__).parents[2] / "shared"))
+    if not (folder / "scenes").is_dir():
+        reason = f"no reference recordings in {folder}; set AERODAQ_REFERENCE_DATA"
+        pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
+    return folder
