@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 _PASS_EDGE = 0.4  # of the output rate
 _STOP_EDGE = 0.6
-_DESIGN_ATTENUATION_DB = 86.0  # Kaiser's formulas fall a few dB short for short filters
+_DESIGN_ATTENUATION_DB = 85.0  # Kaiser's formulas fall a few dB short for short filters
 _OUTPUT_COST_TAPS = 40  # the fixed cost of one output of a stage, as a number of taps
 
 
@@ -48,7 +48,7 @@ def _band_edges(factor: int, remaining: int) -> tuple[float, float]:
 def _half_length(factor: int, remaining: int) -> int:
     passed, stopped = _band_edges(factor, remaining)
     order = (_DESIGN_ATTENUATION_DB - 7.95) / (14.36 * (stopped - passed))
-    return math.ceil(order / 2) + 1
+    return math.ceil((order + 1) / 2)
 
 
 def _kaiser_low_pass(factor: int, remaining: int) -> NDArray[np.float64]:

@@ -15,8 +15,9 @@ from numpy.typing import ArrayLike, NDArray
 from dsp.decimation_filters import design_cascade
 
 _MAX_DECIMATION = 100_000
-_CHUNK_SAMPLES = 32_768  # long blocks are worked through in pieces that stay in the processor's cache
-_TAP_MULTIPLE = 8  # whole SIMD registers, so that no scalar loop is left over
+_CHUNK_SAMPLES = 65_536  # long blocks are worked through in pieces that stay in the processor's cache
+_TAP_MULTIPLE = 16  # whole SIMD registers, so that no scalar loop is left over
+_CACHE_LINE_BYTES = 64
 _PHASOR_TABLE_SIZE = 1024
 
 
@@ -93,8 +94,8 @@ class _Stage:
         taps = (low_pass * np.exp(2j * np.pi * float(cycles_per_sample % 1) * ages)).astype(np.complex64)
         taps = np.pad(taps, (0, -len(taps) % _TAP_MULTIPLE))[::-1]
         # Dotted with interleaved I and Q, these give the real and the imaginary part of the sum.
-        self._real_weights = taps.conj().view(np.float32)
-        self._imag_weights = (1j * taps.conj()).view(np.float32)
+        self._real_weights = _aligned_floats(taps.conj())
+        self._imag_weights = _aligned_floats(1j * taps.conj())
         self._history = len(taps) - 1 + extra_delay
         self._buffer = np.empty(2 * self._history + _CHUNK_SAMPLES, np.complex64)
         self._floats = self._buffer.view(np.float32)
@@ -127,17 +128,39 @@ class _Stage:
         self._end = end
 
 
+def _aligned_floats(values: NDArray) -> NDArray[np.float32]:
+    """An interleaved copy that starts on a cache line, so that no SIMD load straddles two."""
+    memory = np.empty(values.nbytes + _CACHE_LINE_BYTES, np.uint8)
+    floats = memory[-memory.ctypes.data % _CACHE_LINE_BYTES :][: values.nbytes].view(np.float32)
+    floats[:] = values.view(np.float32)
+    return floats
+
+
 @numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
 def _filter(
     floats: NDArray, real_weights: NDArray, imag_weights: NDArray, factor: int, output: NDArray
 ) -> None:
-    for k in range(len(output)):
-        window = floats[2 * factor * k :]
-        real = imag = np.float32(0)
+    """Four outputs at a time, to load each weight once for all four.
+
+    A short last group repeats its last output: a loop of its own would round differently.
+    """
+    last = len(output) - 1
+    for k0 in range(0, len(output), 4):
+        k1, k2, k3 = min(k0 + 1, last), min(k0 + 2, last), min(k0 + 3, last)
+        window0, window1 = floats[2 * factor * k0 :], floats[2 * factor * k1 :]
+        window2, window3 = floats[2 * factor * k2 :], floats[2 * factor * k3 :]
+        real0 = real1 = real2 = real3 = imag0 = imag1 = imag2 = imag3 = np.float32(0)
         for j in range(len(real_weights)):
-            real += window[j] * real_weights[j]
-            imag += window[j] * imag_weights[j]
-        output[k] = complex(real, imag)
+            real0 += window0[j] * real_weights[j]
+            imag0 += window0[j] * imag_weights[j]
+            real1 += window1[j] * real_weights[j]
+            imag1 += window1[j] * imag_weights[j]
+            real2 += window2[j] * real_weights[j]
+            imag2 += window2[j] * imag_weights[j]
+            real3 += window3[j] * real_weights[j]
+            imag3 += window3[j] * imag_weights[j]
+        output[k0], output[k1] = complex(real0, imag0), complex(real1, imag1)
+        output[k2], output[k3] = complex(real2, imag2), complex(real3, imag3)
 
 
 @numba.njit(cache=True, nogil=True)

@@ -77,7 +77,7 @@ def test_real_cosine_gives_half_its_amplitude_and_its_phase():
     sizes=st.lists(st.integers(0, 3) | st.integers(0, 400) | st.integers(0, 40_000), max_size=12),
 )
 def test_output_is_identical_however_blocks_are_cut(decimation, sizes):
-    pairs = noise_pairs(80_000)
+    pairs = noise_pairs(150_000)
     whole = Downconverter(2.4e6, 312_345.6, decimation).process(pairs)
     converter = Downconverter(2.4e6, 312_345.6, decimation)
     inputs = outputs = 0
