@@ -66,6 +66,15 @@ class PulsedRadar(Section, kw_only=True):
         raise NotImplementedError
 
     @property
+    def inputs(self) -> int:
+        return 2 if self.if_hz is None else 1
+
+    @property
+    def pulses_per_cycle(self) -> int:
+        """Pulses after which the code repeats: two for a complementary pair."""
+        return len(_CODES[self.pulse_code])
+
+    @property
     def chip_s(self) -> float:
         """Length of an uncoded pulse, or of one chip of a coded one: one gate."""
         return float(self.samples_per_gate / self.sample_rate_hz)
@@ -149,7 +158,7 @@ class PulsedRadar(Section, kw_only=True):
             raise ValueError(
                 f"first_range_m: the pulse is still being sent there; use {blind_m + 0.5:.0f} or more"
             )
-        if self.pulses_per_dwell % len(code_chips(self.pulse_code)):
+        if self.pulses_per_dwell % self.pulses_per_cycle:
             raise ValueError("pulses_per_dwell: complementary codes come in pairs; use an even number")
 
     def _check_receiver(self) -> None:

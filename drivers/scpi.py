@@ -1,0 +1,116 @@
+"""SCPI over pyvisa: lines, definite-length blocks and the error queue."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import cast
+
+import pyvisa
+from pyvisa.constants import VI_FALSE, VI_TRUE, ResourceAttribute, StatusCode
+from pyvisa.resources import MessageBasedResource
+
+from daq.errors import DeviceError
+
+_MAX_LINE_BYTES = 1024
+_MAX_LINE_ENDS = 8
+_MAX_QUEUED_ERRORS = 16
+_READ_BYTES = 2**18
+
+
+class ScpiLink:
+    """One connection. Any failure closes it, or a late reply would pass as the answer to the next query."""
+
+    def __init__(self, address: str, timeout_s: float, line_end: str = "\n") -> None:
+        self._address = address
+        self._timeout_s = timeout_s
+        self._line_end = line_end
+        self._resource: MessageBasedResource | None = None
+
+    def open(self) -> None:
+        self.close()
+        timeout_ms = round(self._timeout_s * 1000)
+        try:
+            resource = pyvisa.ResourceManager("@py").open_resource(
+                self._address, open_timeout=timeout_ms, timeout=timeout_ms, read_termination="\n"
+            )
+        except Exception as error:  # pyvisa-py raises a bare Exception when it cannot connect
+            raise DeviceError(f"{self._address}: {error}; check the address and the network") from None
+        self._resource = cast(MessageBasedResource, resource)
+
+    def close(self) -> None:
+        resource, self._resource = self._resource, None
+        if resource is not None:
+            with suppress(pyvisa.Error, OSError):
+                resource.close()
+
+    def query(self, *commands: str) -> str:
+        """Sends commands, of which the last is a query, and returns its reply."""
+        with self._exchange(commands) as resource:
+            for _ in range(_MAX_LINE_ENDS):  # a block before this reply may have left its terminator
+                line = resource.read_bytes(_MAX_LINE_BYTES, break_on_termchar=True)
+                if line.strip():
+                    break
+            text = line.decode("latin-1").strip()
+            if not (text and line.endswith(b"\n") and text.isascii() and text.isprintable()):
+                raise _BadReply(repr(line[:40]))
+            return text
+
+    def query_int(self, command: str, allowed: range) -> int:
+        reply = self.query(command)
+        with suppress(ValueError):
+            if (number := int(reply)) in allowed:
+                return number
+        raise self._failure(f"{command} was answered with {reply[:40]!r}")
+
+    def query_block(self, command: str, size_bytes: int) -> bytes:
+        """Reads a block of known size by count, since its terminator may never come."""
+        with self._exchange((command,)) as resource:
+            resource.set_visa_attribute(ResourceAttribute.termchar_enabled, VI_FALSE)
+            for _ in range(_MAX_LINE_ENDS):
+                if (header := resource.read_bytes(1)) not in b"\r\n":
+                    break
+            if header != b"#" or (digits := resource.read_bytes(1)) not in b"123456789":
+                raise _BadReply("something that is not a definite-length block")
+            length = resource.read_bytes(int(digits))
+            if not length.isdigit() or int(length) != size_bytes:
+                raise _BadReply(f"a block of length {length!r}, not {size_bytes}")
+            payload = resource.read_bytes(size_bytes, chunk_size=_READ_BYTES)
+            resource.set_visa_attribute(ResourceAttribute.termchar_enabled, VI_TRUE)
+            return payload
+
+    def command(self, *commands: str) -> None:
+        """Sends commands that have no reply, and raises if the error queue then holds anything."""
+        errors: list[str] = []
+        reply = self.query(*commands, "SYST:ERR?")
+        while (code := reply.partition(",")[0].lstrip("+-")) != "0" and len(errors) < _MAX_QUEUED_ERRORS:
+            if not code.isdigit():
+                raise self._failure(f"SYST:ERR? was answered with {reply[:40]!r}")
+            errors.append(reply)
+            reply = self.query("SYST:ERR?")
+        if errors:
+            raise self._failure(f"the device reports {'; '.join(dict.fromkeys(errors))}")
+
+    @contextmanager
+    def _exchange(self, commands: tuple[str, ...]) -> Iterator[MessageBasedResource]:
+        if self._resource is None:
+            raise DeviceError(f"{self._address}: not connected")
+        try:
+            # One write for all: a second would wait some 40 ms for the first one's acknowledgement.
+            self._resource.write_raw("".join(line + self._line_end for line in commands).encode("ascii"))
+            yield self._resource
+        except _BadReply as reply:
+            raise self._failure(f"{commands[-1]} was answered with {reply}") from None
+        except (pyvisa.Error, OSError) as error:
+            if getattr(error, "error_code", None) == StatusCode.error_timeout:
+                raise self._failure(f"no answer to {commands[-1]} within {self._timeout_s:g} s") from None
+            raise self._failure(f"{error}; check that the device is on and serves SCPI") from None
+        except BaseException:
+            self.close()
+            raise
+
+    def _failure(self, problem: str) -> DeviceError:
+        self.close()
+        return DeviceError(f"{self._address}: {problem}")
+
+
+class _BadReply(Exception):
+    pass
