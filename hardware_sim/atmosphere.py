@@ -1,0 +1,115 @@
+"""The model atmosphere that all simulated instruments share: a function of seed, height and time."""
+
+from typing import Annotated
+
+import numpy as np
+from msgspec import Meta
+from numpy.typing import ArrayLike
+
+from daq.config.section import Section
+
+_HOUR_S = 3600.0
+_ROUGHNESS_M = 0.1
+_LAPSE_K_M = 0.0065
+
+
+class Weather(Section, kw_only=True):
+    """The `[simulation]` table. What is left unset comes from the seed."""
+
+    seed: Annotated[int, Meta(ge=0)] = 0
+    jet_speed_m_s: Annotated[float, Meta(ge=0, le=150)] | None = None
+    jet_height_m: Annotated[float, Meta(ge=5000, le=16_000)] | None = None
+    low_wind_m_s: Annotated[float, Meta(ge=0, le=60)] | None = None
+    surface_temperature_c: Annotated[float, Meta(ge=-60, le=55)] | None = None
+    wave_m_s: Annotated[float, Meta(ge=0, le=5)] = 0.25
+    turbulence_m_s: Annotated[float, Meta(ge=0.01, le=5)] = 0.35
+
+
+class Atmosphere:
+    """Heights are above the instrument, from the ground to 20 km. Heights and times broadcast."""
+
+    def __init__(self, weather: Weather) -> None:
+        self.weather = weather
+        rng = np.random.default_rng(weather.seed)
+
+        def choose(given: float | None, low: float, high: float) -> float:
+            drawn = rng.uniform(low, high)  # drawn anyway, so that setting one key changes no other
+            return drawn if given is None else given
+
+        self._jet_m_s = choose(weather.jet_speed_m_s, 22, 56)
+        self._jet_height_m = choose(weather.jet_height_m, 9000, 11_500)
+        self._low_wind_m_s = choose(weather.low_wind_m_s, 6, 12)
+        self._surface_k = choose(weather.surface_temperature_c, 5, 22) + 273.15
+        self._jet_depth_m = rng.uniform(2400, 3200)
+        self._jet_from_rad = np.radians(rng.uniform(220, 320))
+        self._veer_rad = np.radians(rng.uniform(-60, 60))
+        self._mixed_depth_m = rng.uniform(600, 1200)
+        self._phases = rng.uniform(0, 2 * np.pi, 10)
+
+    def wind(self, height_m: ArrayLike, time_ns: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Towards the east, north and up, in m/s."""
+        height = _above_ground(height_m)
+        aloft = 1 - np.exp(-height / self._mixed_depth_m)
+        friction = np.log1p(self._mixed_depth_m * aloft / _ROUGHNESS_M) / np.log1p(
+            self._mixed_depth_m / _ROUGHNESS_M
+        )
+        low = self._low_wind_m_s * friction * (1 + 0.15 * self._swing(0, time_ns, 5))
+        core = self._jet_m_s * (1 + 0.05 * self._swing(1, time_ns, 7))
+        speed = low + (core - low) * self._jet_shape(height, time_ns) * aloft
+        from_rad = (
+            self._jet_from_rad
+            + self._veer_rad * (height / self._jet_height_m - 1)
+            - np.radians(25) * (1 - aloft)
+            + np.radians(10) * self._swing(2, time_ns, 9)
+        )
+        shear_layers = 0.1 * self._low_wind_m_s * aloft
+        u = -speed * np.sin(from_rad) + shear_layers * self._swing(3, time_ns, 4, height / 3100)
+        v = -speed * np.cos(from_rad) + shear_layers * self._swing(4, time_ns, 6, height / 3700)
+        return u, v, self.weather.wave_m_s * aloft * self._swing(5, time_ns, 1, height / 6000)
+
+    def temperature_k(self, height_m: ArrayLike, time_ns: ArrayLike) -> np.ndarray:
+        """A standard lapse up to a tropopause above the jet, with an inversion on the mixed layer."""
+        height = _above_ground(height_m)
+        lapse = _LAPSE_K_M * np.minimum(height, self._jet_height_m + 1000)
+        inversion = 1.5 * (1 + np.tanh((height - self._mixed_depth_m) / 80))
+        daily = 4 * self._swing(6, time_ns, 24) * np.exp(-height / self._mixed_depth_m)
+        return self._surface_k - lapse + inversion + daily
+
+    def relative_humidity(self, height_m: ArrayLike, time_ns: ArrayLike) -> np.ndarray:
+        """From 0 to 1: moist in the mixed layer, drier above it, and dry in the stratosphere."""
+        height = _above_ground(height_m)
+        moist = 0.4 + 0.3 * self._mixed_share(height) + 0.1 * self._swing(7, time_ns, 11, height / 4300)
+        return 0.02 + moist * np.exp(-((height / self._jet_height_m) ** 4))
+
+    def turbulence_m_s(self, height_m: ArrayLike, time_ns: ArrayLike) -> np.ndarray:
+        """The standard deviation of any wind component; most in the mixed layer and on the jet's flanks."""
+        height = _above_ground(height_m)
+        jet = self._jet_shape(height, time_ns)
+        stirring = 1 + 0.7 * self._mixed_share(height) + 2 * jet * (1 - jet)
+        return self.weather.turbulence_m_s * stirring * (1 + 0.15 * self._swing(8, time_ns, 3, height / 2300))
+
+    def reflectivity(self, height_m: ArrayLike, time_ns: ArrayLike) -> np.ndarray:
+        """The refractive index's structure constant Cn², in m^(-2/3)."""
+        height = _above_ground(height_m)
+        layers_db = 2 * self._swing(9, time_ns, 8, height / 2700)
+        tropopause_db = 4 * np.exp(-(((height - self._jet_height_m - 1500) / 900) ** 2))
+        relative_db = -2.9e-3 * height + 3 * self._mixed_share(height) + layers_db + tropopause_db
+        return 1e-14 * 10 ** (relative_db / 10)
+
+    def _jet_shape(self, height_m: np.ndarray, time_ns: ArrayLike) -> np.ndarray:
+        centre_m = self._jet_height_m + 300 * self._swing(2, time_ns, 13)
+        return np.exp(-0.5 * ((height_m - centre_m) / self._jet_depth_m) ** 2)
+
+    def _mixed_share(self, height_m: np.ndarray) -> np.ndarray:
+        return (1 - np.tanh((height_m - self._mixed_depth_m) / 200)) / 2
+
+    def _swing(
+        self, which: int, time_ns: ArrayLike, period_h: float, turns: np.ndarray | float = 0.0
+    ) -> np.ndarray:
+        """A slow sine with a seeded phase. With `turns` that grow with height, it travels downward."""
+        cycles = np.asarray(time_ns, float) * 1e-9 / (period_h * _HOUR_S)
+        return np.sin(2 * np.pi * (cycles + turns) + self._phases[which])
+
+
+def _above_ground(height_m: ArrayLike) -> np.ndarray:
+    return np.maximum(np.asarray(height_m, float), 0)

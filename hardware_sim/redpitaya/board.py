@@ -1,0 +1,58 @@
+"""The whole board: one set of hardware, and a session for each client."""
+
+from hardware_sim.line_server import Responder
+from hardware_sim.redpitaya.generator import Generator
+from hardware_sim.redpitaya.pins import Pins
+from hardware_sim.redpitaya.recorder import Recorder
+from hardware_sim.scpi import Commands, Interpreter, Reply, Request
+from hardware_sim.settings import RedPitayaSimulation
+from hardware_sim.source import Source
+
+LINE_END = b"\r\n"
+
+
+class Board:
+    def __init__(self, source: Source, settings: RedPitayaSimulation) -> None:
+        self._block_terminator = settings.block_terminator
+        self._pins = Pins()
+        self._recorder = Recorder(source, self._pins, settings.memory_mib * 2**20, settings.speed)
+        self.generator = Generator(settings.speed, self._recorder.generator_started)
+
+    def connect(self) -> Responder:
+        commands: Commands = {
+            "*IDN?": lambda _: "REDPITAYA,INSTR2025,SIMULATED,01-21",
+            "SYSTem:VERSion?": lambda _: "2.07-43" if self._block_terminator else "2.05-37",
+            **self._pins.commands(),
+            **self.generator.commands(),
+            **self._recorder.commands(),
+            **_Session(self._recorder).commands(),
+        }
+        return Interpreter(commands, LINE_END, block_terminator=self._block_terminator).execute
+
+
+class _Session:
+    """The data format belongs to a connection, so a client that reconnects is back at ASCII."""
+
+    def __init__(self, recorder: Recorder) -> None:
+        self._recorder = recorder
+        self._binary = False
+
+    def commands(self) -> Commands:
+        return {
+            "ACQ:RST": self._reset,
+            "ACQ:DATA:FORMAT": self._set_format,
+            "ACQ:AXI:SOUR#:DATA:Start:N?": self._data,
+        }
+
+    def _reset(self, _: Request) -> None:
+        self._recorder.reset()
+        self._binary = False
+
+    def _set_format(self, request: Request) -> None:
+        self._binary = request.choice("BIN", "ASCII") == "BIN"
+
+    def _data(self, request: Request) -> Reply:
+        values = self._recorder.data(request)
+        if self._binary:
+            return values.tobytes()
+        return "{" + ",".join(f"{value:g}" for value in values.tolist()) + "}"

@@ -1,0 +1,24 @@
+"""The config sections of the simulated devices."""
+
+from typing import Annotated
+
+from msgspec import Meta
+
+from daq.config.section import Positive, Section
+
+
+class RadarSimulation(Section, kw_only=True):
+    """The radar's receiver and echo, whatever digitises them."""
+
+    echo_gain_db: Annotated[float, Meta(ge=-200, le=100)] = 0.0
+    echo_top_m: Positive = 20_000.0
+    noise_counts: Annotated[float, Meta(gt=0, le=8192)] = 10.0
+    dc_offset_counts: tuple[float, float] = (3.0, -2.0)
+    iq_gain_db: Annotated[float, Meta(ge=-20, le=20)] = 0.0
+    iq_phase_deg: Annotated[float, Meta(ge=-45, le=45)] = 0.0
+
+
+class RedPitayaSimulation(RadarSimulation, kw_only=True):
+    speed: Annotated[float, Meta(ge=1)] = 1.0
+    block_terminator: bool = True
+    memory_mib: Annotated[int, Meta(ge=1, le=412)] = 32
