@@ -1,0 +1,135 @@
+"""Adds records to one netCDF-3 file so that it is valid at every moment, whatever stops the writer."""
+
+import heapq
+import os
+import struct
+from bisect import bisect_left
+from collections.abc import Iterable
+from pathlib import Path
+from typing import BinaryIO
+
+from daq.formats.netcdf_layout import RECORD_COUNT, Layout
+
+
+class Misfit(Exception):
+    """The file that is there cannot take records of this layout."""
+
+
+def add_records(path: Path, layout: Layout, records: list[bytes]) -> list[bytes]:
+    """Stores the records that are new, and returns those whose time is taken by other values."""
+    if not os.path.lexists(path):
+        new, refused = _sort_out(records, _Stored(None, layout, 0))
+        _replace(path, layout.head_for(len(new)), new)
+        return refused
+    try:
+        file = path.open("r+b")
+    except (IsADirectoryError, PermissionError, FileNotFoundError) as error:
+        raise Misfit(f"cannot be written ({error.strerror})") from None
+    with file:
+        stored = _Stored(file, layout, _count_records(file, layout))
+        new, refused = _sort_out(records, stored)
+        if new and stored.count and _time_s(new[0]) < stored.time_s(stored.count - 1):
+            merged = heapq.merge(map(stored.record, range(stored.count)), new, key=_time_s)
+            _replace(path, layout.head_for(stored.count + len(new)), merged)
+        elif new:
+            _append(file, stored, new)
+    return refused
+
+
+class _Stored:
+    """The records in a file, which are in time order, read only as they are needed."""
+
+    def __init__(self, file: BinaryIO | None, layout: Layout, count: int) -> None:
+        self._file, self._layout, self.count = file, layout, count
+
+    def offset(self, index: int) -> int:
+        return len(self._layout.head) + index * self._layout.record_type.itemsize
+
+    def record(self, index: int) -> bytes:
+        return self._read(index, self._layout.record_type.itemsize)
+
+    def time_s(self, index: int) -> float:
+        return _time_s(self._read(index, 8))
+
+    def at(self, time_s: float) -> bytes | None:
+        if not self.count or time_s > self.time_s(self.count - 1):
+            return None
+        index = bisect_left(range(self.count - 1), time_s, key=self.time_s)
+        return self.record(index) if self.time_s(index) == time_s else None
+
+    def _read(self, index: int, size: int) -> bytes:
+        assert self._file
+        return os.pread(self._file.fileno(), size, self.offset(index))
+
+
+def _time_s(record: bytes) -> float:
+    return struct.unpack_from(">d", record)[0]
+
+
+def _count_records(file: BinaryIO, layout: Layout) -> int:
+    head = file.read(len(layout.head))
+    count = int.from_bytes(head[RECORD_COUNT], "big")
+    if head != layout.head_for(count):
+        raise Misfit("has other coordinates, settings or software version, or is not a product file")
+    stored = _Stored(file, layout, count)
+    if os.fstat(file.fileno()).st_size < stored.offset(count):
+        raise Misfit("is truncated")
+    if count > 1 and not 0 <= stored.time_s(count - 2) < stored.time_s(count - 1) <= 86_400:
+        raise Misfit("is damaged")
+    return count
+
+
+def _sort_out(records: list[bytes], stored: _Stored) -> tuple[list[bytes], list[bytes]]:
+    new: dict[float, bytes] = {}
+    refused = []
+    for record in records:
+        time_s = _time_s(record)
+        if (stored.at(time_s) or new.setdefault(time_s, record)) != record:
+            refused.append(record)
+    return [new[time_s] for time_s in sorted(new)], refused
+
+
+def _append(file: BinaryIO, stored: _Stored, records: list[bytes]) -> None:
+    """Readers ignore what lies past the count, so the records reach the disk before it grows."""
+    file.seek(stored.offset(stored.count))
+    file.writelines(records)
+    file.truncate()  # drops what an interrupted append may have left
+    _sync(file)
+    file.seek(RECORD_COUNT.start)
+    file.write((stored.count + len(records)).to_bytes(4, "big"))
+    _sync(file)
+
+
+def _replace(path: Path, head: bytes, records: Iterable[bytes]) -> None:
+    make_folder(path.parent)
+    temporary = path.with_name(f".{path.stem}.tmp")
+    try:
+        with temporary.open("wb") as file:
+            file.write(head)
+            file.writelines(records)
+            _sync(file)
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+    _sync_folder(path.parent)
+
+
+def make_folder(folder: Path) -> None:
+    """Makes a folder and its parents so that they outlast a power cut."""
+    if not folder.is_dir():
+        make_folder(folder.parent)
+        folder.mkdir(exist_ok=True)
+        _sync_folder(folder.parent)
+
+
+def _sync(file: BinaryIO) -> None:
+    file.flush()
+    os.fsync(file.fileno())
+
+
+def _sync_folder(folder: Path) -> None:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

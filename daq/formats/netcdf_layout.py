@@ -1,0 +1,148 @@
+"""A product as the bytes of a CF netCDF-3 file: a head that the library encodes, then equal records."""
+
+import threading
+from dataclasses import dataclass
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from daq import __version__
+from daq.product import Attributes, Product, Variable
+from daq.utc import DAY_NS, SECOND_NS, to_datetime
+
+FORMAT_VERSION = 1
+RECORD_COUNT = slice(4, 8)  # where the head holds the number of records, big-endian
+
+_TYPES = {"i1", "i2", "i4", "f4", "f8"}
+_TYPED_LIKE_THE_VARIABLE = {"flag_masks", "flag_values", "valid_min", "valid_max", "valid_range"}
+_MAX_CACHED_LAYOUTS = 64
+_library_lock = threading.Lock()  # the netCDF C library is not thread-safe
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    head: bytes  # header and fixed variables, with a record count of 0
+    record_type: np.dtype  # starts with the time, as a big-endian double
+    midnight_ns: int
+
+    def head_for(self, records: int) -> bytes:
+        return self.head[: RECORD_COUNT.start] + records.to_bytes(4, "big") + self.head[RECORD_COUNT.stop :]
+
+    def record(self, product: Product) -> bytes:
+        record = np.zeros((), self.record_type)
+        for name, variable in _record_variables(product, self.midnight_ns).items():
+            record[name] = variable.values
+        return record.tobytes()
+
+
+class Layouts:
+    """Remembers recent layouts, since encoding a head costs far more than encoding a record."""
+
+    def __init__(self) -> None:
+        self._known: dict[tuple[Any, ...], Layout] = {}
+
+    def of(self, product: Product, midnight_ns: int | None = None) -> Layout:
+        if midnight_ns is None:
+            midnight_ns = product.time_ns - product.time_ns % DAY_NS
+        described = [
+            (name, variable.dimensions, variable.values.dtype, variable.values.shape, variable.attributes)
+            for name, variable in (product.variables | product.fixed).items()
+        ]
+        key = (
+            repr((midnight_ns, product.instrument, product.kind, product.attributes, described)),
+            *(variable.values.tobytes() for variable in product.fixed.values()),
+        )
+        layout = self._known.pop(key, None) or _encode(product, midnight_ns)
+        self._known[key] = layout
+        if len(self._known) > _MAX_CACHED_LAYOUTS:
+            del self._known[next(iter(self._known))]
+        return layout
+
+
+def _record_variables(product: Product, midnight_ns: int) -> dict[str, Variable]:
+    def seconds(*times_ns: int) -> np.ndarray:
+        return np.array([(time_ns - midnight_ns) / SECOND_NS for time_ns in times_ns])
+
+    attributes: Attributes = {
+        "standard_name": "time",
+        "long_name": "centre of the averaging period",
+        "units": f"seconds since {to_datetime(midnight_ns):%Y-%m-%d} 00:00:00",
+        "units_metadata": "leap_seconds: none",
+        "calendar": "standard",
+        "axis": "T",
+        "bounds": "time_bounds",
+    }
+    return {
+        "time": Variable((), seconds(product.time_ns).reshape(()), attributes),
+        "time_bounds": Variable(("bounds",), seconds(product.start_ns, product.end_ns), {}),
+    } | product.variables
+
+
+def _global_attributes(product: Product) -> Attributes:
+    return {
+        "title": f"{product.instrument} {product.kind}",
+        "history": f"Created by aerodaq {__version__}",
+        **product.attributes,
+        "Conventions": "CF-1.11",
+        "software_version": __version__,
+        "format_version": FORMAT_VERSION,
+        "instrument": product.instrument,
+        "product": product.kind,
+    }
+
+
+def _encode(product: Product, midnight_ns: int) -> Layout:
+    if {"time", "time_bounds"} & {*product.variables, *product.fixed}:
+        raise ValueError(f"{product.kind}: time and time_bounds come from start_ns and end_ns")
+    changing = _record_variables(product, midnight_ns)
+    with _library_lock:
+        dataset = netCDF4.Dataset("product", "w", memory=1, format="NETCDF3_64BIT_OFFSET")
+        try:
+            dataset.setncatts(_storable(_global_attributes(product)))
+            dataset.createDimension("time", None)
+            for name, variable in product.fixed.items():
+                _define(dataset, name, variable, ())
+            for name, variable in changing.items():
+                _define(dataset, name, variable, ("time",))
+            dataset.set_auto_maskandscale(False)
+            for name, variable in product.fixed.items():
+                dataset[name][...] = variable.values
+        finally:
+            head = bytes(dataset.close())
+    return Layout(head, _record_type(changing), midnight_ns)
+
+
+def _define(dataset: netCDF4.Dataset, name: str, variable: Variable, leading: tuple[str, ...]) -> None:
+    code = variable.values.dtype.str[1:]
+    if code not in _TYPES:
+        raise ValueError(f"{name}: netCDF-3 cannot hold {variable.values.dtype}; use int8 to int32 or floats")
+    for dimension, size in zip(variable.dimensions, variable.values.shape, strict=True):
+        if dimension not in dataset.dimensions and size:
+            dataset.createDimension(dimension, size)
+        if not size or len(dataset.dimensions[dimension]) != size:
+            raise ValueError(f"{name}: its {dimension} has length {size}, which is 0 or unlike the others'")
+    dimensions = leading + variable.dimensions
+    attributes = _storable(variable.attributes)
+    for key in _TYPED_LIKE_THE_VARIABLE & attributes.keys():
+        attributes[key] = np.array(variable.attributes[key]).astype(code)
+    # CF forbids missing values in coordinates and their bounds.
+    may_be_missing = code[0] == "f" and dimensions != (name,) and not name.endswith("_bounds")
+    fill_value = attributes.pop("_FillValue", np.nan if may_be_missing else None)
+    dataset.createVariable(name, code, dimensions, fill_value=fill_value).setncatts(attributes)
+
+
+def _storable(attributes: Attributes) -> dict[str, Any]:
+    """Sorted, so that equal products have equal heads, and with no 64-bit integer."""
+    stored: dict[str, Any] = dict(sorted(attributes.items()))
+    for key, value in stored.items():
+        if not isinstance(value, str) and (numbers := np.array(value)).dtype.kind in "biu":
+            stored[key] = numbers.astype("i4" if np.all(np.abs(numbers.astype("f8")) < 2**31) else "f8")
+    return stored
+
+
+def _record_type(variables: dict[str, Variable]) -> np.dtype:
+    """In a record each variable is big-endian, and padded to a multiple of four bytes."""
+    formats = [np.dtype((v.values.dtype.newbyteorder(">"), v.values.shape)) for v in variables.values()]
+    *offsets, size = np.cumsum([0, *(-(-kind.itemsize // 4) * 4 for kind in formats)]).tolist()
+    return np.dtype({"names": list(variables), "formats": formats, "offsets": offsets, "itemsize": size})

@@ -1,0 +1,227 @@
+"""SigMF metadata, checked key by key and turned into block headers."""
+
+import json
+import math
+import re
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import Annotated, Any
+
+import msgspec
+import numpy as np
+from msgspec import Meta
+
+from daq.block import ClockQuality, Flag, Header, Settings
+from daq.errors import InputError
+from daq.formats.text import read_text
+from daq.utc import parse_rfc3339
+
+EXTENSION_VERSION = "1.0.0"
+
+_MAX_META_BYTES = 64 * 2**20
+_REQUIRED: Any = object()
+_Count = Annotated[int, Meta(ge=0, le=2**62)]
+_Natural = Annotated[int, Meta(gt=0, le=2**62)]
+_Positive = Annotated[float, Meta(gt=0, le=1e12)]
+
+_NOT_SETTINGS = {
+    *("instrument", "stream", "config", "rate_ratio"),
+    *("run_id", "flags", "clock", "capture_samples", "capture_offset"),
+}
+_SETTING_TYPES: dict[str, Any] = {
+    "gates": _Natural,
+    "first_range_m": float,
+    "gate_spacing_m": _Positive,
+    "row_interval_s": Annotated[float, Meta(gt=0, le=3600)],
+    "pulse_s": _Positive,
+    "air_temperature_c": float,
+    "azimuth_deg": Annotated[float, Meta(ge=-360, le=360)],
+    "zenith_deg": Annotated[float, Meta(ge=-90, le=90)],
+}
+_RADAR_KEYS = ("gates", "first_range_m", "gate_spacing_m", "row_interval_s", "azimuth_deg", "zenith_deg")
+_PULSED_INSTRUMENTS = {
+    "radar": _RADAR_KEYS,
+    "meteor_radar": _RADAR_KEYS,
+    "sodar": ("pulse_s", "air_temperature_c", "azimuth_deg", "zenith_deg"),
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Capture:
+    header: Header  # its capture_samples is 0 unless the file states it
+    position: int  # samples before it in the data file
+    byte_offset: int
+    pulsed: bool  # a dwell or a ping, which is of use only if whole
+
+
+class _Keys:
+    """One JSON object, with errors that name the file and the key."""
+
+    def __init__(self, path: Path, place: str, table: Any) -> None:
+        if not isinstance(table, dict):
+            raise InputError(f"{path}: {place} is missing or not a JSON object; give a SigMF metadata file")
+        self._path, self._place, self._table = path, place, table
+
+    def error(self, key: str, problem: str) -> InputError:
+        return InputError(f"{self._path}: {self._place}, {key}: {problem}")
+
+    def get(self, key: str, kind: Any, default: Any = _REQUIRED) -> Any:
+        value = self._table.get(key)
+        if value is None:
+            if default is _REQUIRED:
+                raise self.error(key, "this key is missing; add it")
+            return default
+        if isinstance(value, float) and not math.isfinite(value):
+            raise self.error(key, f"write a finite number, not {value}")
+        if isinstance(value, float) and value.is_integer() and kind in (_Count, _Natural):
+            value = int(value)  # JSON has one kind of number
+        try:
+            return msgspec.convert(value, kind)
+        except msgspec.ValidationError as error:
+            raise self.error(key, f"{value!r:.60} does not fit ({error}); correct it") from None
+
+    def settings(self) -> Settings:
+        found = {}
+        for key, value in self._table.items():
+            name = key.removeprefix("aerodaq:")
+            if name == key or name in _NOT_SETTINGS:
+                continue
+            if name in _SETTING_TYPES or isinstance(value, int | float | str):
+                found[name] = self.get(key, _SETTING_TYPES.get(name, Any))
+        return found
+
+
+class Metadata:
+    """What a .sigmf-meta file says, before any look at the samples."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        document = _Keys(path, "the top level", _load_json(path))
+        self._global = keys = _Keys(path, "global", document.get("global", Any, None))
+        _check_extension(keys)
+        if keys.get("core:num_channels", _Natural, 1) != 1:
+            raise keys.error("core:num_channels", "only one channel is read; save each as a recording")
+        self.chain: str | None = keys.get("aerodaq:instrument", str, None)
+        self.stream: str = keys.get("aerodaq:stream", str, None) or self.chain or "recording"
+        self.config: dict[str, Any] = keys.get("aerodaq:config", dict, {})
+        self.sample_type = _sample_type(keys)
+        self.trailing_bytes: int = keys.get("core:trailing_bytes", _Count, 0)
+        dataset = keys.get("core:dataset", str, path.with_suffix(".sigmf-data").name)
+        if Path(dataset).name != dataset or "\0" in dataset:
+            raise keys.error("core:dataset", "name a file in the same folder, with no path")
+        self.data_path = path.parent / dataset
+        self._rate_ratio = _rate_hz(keys).as_integer_ratio()
+        self._settings = keys.settings()
+        tables = document.get("captures", list)
+        if not tables:
+            raise document.error("captures", "add one, with core:sample_start and core:datetime")
+        self.captures = self._captures([_Keys(path, f"captures[{n}]", t) for n, t in enumerate(tables)])
+
+    def _captures(self, tables: list[_Keys]) -> list[Capture]:
+        offset = self._global.get("core:offset", _Count, 0)
+        # Writers disagree on whether sample_start includes the offset.
+        included = offset if tables[0].get("core:sample_start", _Count) >= offset else 0
+        captures: list[Capture] = []
+        header_bytes = 0
+        for keys in tables:
+            before = captures[-1] if captures else None
+            position = keys.get("core:sample_start", _Count) - included
+            if before and position < before.position:
+                raise keys.error("core:sample_start", "it lies before the last capture's; sort the captures")
+            header_bytes += keys.get("core:header_bytes", _Count, 0)
+            settings = self._capture_settings(keys)
+            stated = keys.get("aerodaq:capture_samples", _Count, None)
+            pulsed = self.chain in _PULSED_INSTRUMENTS or "gates" in settings
+            pulsed = pulsed if stated is None else stated > 0
+            first_sample = keys.get("core:global_index", _Count, position + offset)
+            flags = keys.get("aerodaq:flags", _Count, 0)
+            if before and first_sample - before.header.first_sample != position - before.position:
+                flags |= int(Flag.GAP_BEFORE)
+            header = Header(
+                stream=self.stream,
+                run_id=keys.get("aerodaq:run_id", str, before.header.run_id if before else self.path.stem),
+                first_sample=first_sample,
+                rate_ratio=self._rate_ratio,
+                time_ns=_time_ns(keys, first_sample, before.header if before and not pulsed else None),
+                settings=settings,
+                clock=keys.get("aerodaq:clock", ClockQuality, ClockQuality()),
+                flags=flags,
+                capture_offset=keys.get("aerodaq:capture_offset", _Count, 0),
+                capture_samples=stated or 0,
+            )
+            captures.append(
+                Capture(header, position, header_bytes + position * self.sample_type.itemsize, pulsed)
+            )
+        return captures
+
+    def _capture_settings(self, keys: _Keys) -> Settings:
+        settings = self._settings | keys.settings()
+        needed = _PULSED_INSTRUMENTS.get(self.chain or "", ())
+        if needed:
+            settings["frequency_hz"] = keys.get("core:frequency", _Positive)
+        elif (frequency_hz := keys.get("core:frequency", float, None)) is not None:
+            settings["frequency_hz"] = frequency_hz
+        for name in needed or (("gates",) if "row_interval_s" in settings else ()):
+            if name not in settings:
+                raise keys.error(f"aerodaq:{name}", "this key is missing; add it here or in global")
+        return settings
+
+
+def _load_json(path: Path) -> Any:
+    text = read_text(path, _MAX_META_BYTES)
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid JSON ({error}); give a whole SigMF metadata file") from None
+
+
+def _check_extension(keys: _Keys) -> None:
+    for extension in keys.get("core:extensions", list[dict], []):
+        if extension.get("name") != "aerodaq":
+            continue
+        version = extension.get("version")
+        major = re.match(r"v?(\d{1,9})", str(version))
+        if not major:
+            raise keys.error("core:extensions", f'give aerodaq a version, such as "{EXTENSION_VERSION}"')
+        if int(major[1]) > int(EXTENSION_VERSION.partition(".")[0]):
+            raise keys.error(
+                "core:extensions", f"version {version} is newer than {EXTENSION_VERSION}; upgrade aerodaq"
+            )
+
+
+def _sample_type(keys: _Keys) -> np.dtype:
+    """The type of one sample as stored; an integer pair of I and Q is a subarray."""
+    name = keys.get("core:datatype", str)
+    parts = re.fullmatch(r"([rc])(?:(f32|f64|[iu]32|[iu]16)_([lb])e|([iu]8)(?:_[lb]e)?)", name)
+    if not parts:
+        raise keys.error("core:datatype", f"{name!r:.40} is no SigMF type; write one like ci16_le or cu8")
+    number = parts[2] or parts[4]
+    order, kind, size = ">" if parts[3] == "b" else "<", number[0], int(number[1:]) // 8
+    if parts[1] == "r":
+        return np.dtype(f"{order}{kind}{size}")
+    return np.dtype(f"{order}c{2 * size}") if kind == "f" else np.dtype((f"{order}{kind}{size}", (2,)))
+
+
+def _rate_hz(keys: _Keys) -> Fraction:
+    if ratio := keys.get("aerodaq:rate_ratio", tuple[_Natural, _Natural], None):
+        exact = Fraction(*ratio)
+        if not math.isclose(keys.get("core:sample_rate", _Positive, exact), exact, rel_tol=1e-6):
+            raise keys.error("aerodaq:rate_ratio", "it contradicts core:sample_rate; correct one of them")
+        return exact
+    rate_hz = keys.get("core:sample_rate", Annotated[float, Meta(ge=1e-3, le=1e12)])
+    return Fraction(rate_hz).limit_denominator(10**6)
+
+
+def _time_ns(keys: _Keys, first_sample: int, continued: Header | None) -> int:
+    """Only a capture that continues an unbroken clock may go without a time."""
+    text = keys.get("core:datetime", str, None if continued else _REQUIRED)
+    if continued and text is None:
+        return continued.advanced(first_sample - continued.first_sample).time_ns
+    try:
+        time_ns = parse_rfc3339(text.upper())
+    except ValueError:
+        time_ns = -1
+    if not 0 <= time_ns < 2**63:
+        raise keys.error("core:datetime", f"write a time like 2026-05-27T21:00:00Z, not {text!r:.60}")
+    return time_ns
