@@ -1,0 +1,45 @@
+"""What travels on the bus besides blocks and products, and the topic of each message."""
+
+from msgspec import Struct
+
+from daq.block import Block
+from daq.product import Product
+
+
+class Mark(Struct, frozen=True, tag="mark"):
+    """Sent between a stream's blocks: none will follow that starts before this sample or this time.
+
+    It lets a reader count a loss at the end of a stream, and finish a window while the device is away.
+    """
+
+    stream: str
+    run_id: str
+    next_sample: int
+    time_ns: int
+    final: bool = False
+
+
+class Status(Struct, frozen=True, tag="status"):
+    """A process's report on itself, sent every second."""
+
+    process: str
+    time_ns: int
+    state: str
+    detail: str = ""
+    readings: dict[str, float] = {}
+
+
+Message = Block | Product | Mark | Status
+
+
+def topic_of(message: Message) -> str:
+    """Every part ends in a slash, so that a prefix cannot match half a name."""
+    match message:
+        case Block():
+            return f"samples/{message.header.stream}/"
+        case Mark():
+            return f"samples/{message.stream}/"
+        case Product():
+            return f"products/{message.instrument}/{message.kind}/"
+        case Status():
+            return f"status/{message.process}/"

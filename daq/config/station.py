@@ -1,0 +1,168 @@
+"""The station file: its site, its bus, and its instruments with their processing."""
+
+import re
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import msgspec
+from msgspec import Meta
+
+from daq import plugins
+from daq.config.section import Section, convert, suggest
+from daq.config.site import Site
+from daq.errors import InputError
+from daq.formats.text import read_text
+
+VERSION = 1
+_MAX_BYTES = 2**20
+_NAME = re.compile(r"[A-Za-z][A-Za-z0-9-]{0,31}")
+_ADDRESS = re.compile(r"ipc://.+|tcp://[A-Za-z0-9.-]+:\d{1,5}")
+_SUBTABLES = ("processing", "simulation")
+
+
+class Bus(Section, kw_only=True):
+    backlog_mb: Annotated[float, Meta(gt=0, le=65_536)] = 128.0
+    addresses: dict[str, str] = {}  # by process; the others use ipc
+
+
+class _File(Section, kw_only=True):
+    version: int = VERSION
+    data_dir: Annotated[str, Meta(min_length=1, pattern=r"^[^\x00-\x1f]*$")] = "data"
+    site: Site = Site()
+    bus: Bus = Bus()
+    simulation: dict[str, Any] = {}
+    instruments: dict[str, Any] = {}
+
+
+@dataclass(frozen=True)
+class Processing:
+    """One chain. `name` begins the names of its product files."""
+
+    name: str
+    chain: str
+    settings: Any
+
+
+@dataclass(frozen=True)
+class Instrument:
+    name: str
+    driver: str
+    device: Any
+    processing: tuple[Processing, ...]
+    simulation: Any  # None where the driver has no simulator
+
+
+@dataclass(frozen=True)
+class StationConfig:
+    path: Path
+    data_dir: Path
+    site: Site
+    bus: Bus
+    simulation: dict[str, Any]
+    instruments: dict[str, Instrument]
+
+    @property
+    def drivers(self) -> list[str]:
+        return [f"{name}.driver" for name in self.instruments]
+
+    @property
+    def workers(self) -> list[str]:
+        return [f"{name}.worker" for name, each in self.instruments.items() if each.processing]
+
+    @property
+    def processes(self) -> list[str]:
+        """In the order of the data's flow, which is the order in which they stop."""
+        return [*self.drivers, *self.workers, "archive"]
+
+
+def load(path: Path) -> StationConfig:
+    return parse(read_text(path, _MAX_BYTES), path)
+
+
+def parse(text: str, path: Path) -> StationConfig:
+    """`path` names the file in errors, and anchors a relative data folder."""
+    try:
+        return _build(tomllib.loads(text), path)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{path}: not valid TOML: {error}; put text in straight quotes and write decimals with a point"
+        ) from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _build(table: dict[str, Any], path: Path) -> StationConfig:
+    if table.get("version", VERSION) != VERSION:
+        raise InputError(
+            f"version: this aerodaq reads version {VERSION}, not {table['version']!r}; upgrade it"
+        )
+    file = convert(table, _File, "")
+    if not file.instruments:
+        raise InputError(
+            "instruments: there is none; add an [instruments.NAME] table, as `aerodaq init` shows"
+        )
+    config = StationConfig(
+        path=path.absolute(),
+        data_dir=(path.parent / Path(file.data_dir).expanduser()).resolve(),
+        site=file.site,
+        bus=file.bus,
+        simulation=file.simulation,
+        instruments={name: _instrument(name, each) for name, each in file.instruments.items()},
+    )
+    _check_addresses(config)
+    return config
+
+
+def _check_addresses(config: StationConfig) -> None:
+    users: dict[str, str] = {}
+    for process, address in config.bus.addresses.items():
+        place = f'bus.addresses."{process}"'
+        if process not in config.processes:
+            raise InputError(f"{place}: no such process; {suggest(process, config.processes)}")
+        if not _ADDRESS.fullmatch(address):
+            raise InputError(f"{place}: write tcp://HOST:PORT or ipc://PATH, not {address!r}")
+        if users.setdefault(address, process) != process:
+            raise InputError(f"{place}: {users[address]} has that address; give each process its own")
+
+
+def _instrument(name: str, table: Any) -> Instrument:
+    place = f"instruments.{name}"
+    if not _NAME.fullmatch(name):
+        raise InputError(f"{place}: name it with up to 32 letters, digits and hyphens, a letter first")
+    driver, plugin = _choose("drivers", table, "driver", place)
+    known = ["driver", *_SUBTABLES, *(field.encode_name for field in msgspec.structs.fields(plugin.settings))]
+    for key in table.keys() - known:
+        raise InputError(f"{place}.{key}: unknown key; {suggest(key, known)}")
+    device = {key: value for key, value in table.items() if key not in ("driver", *_SUBTABLES)}
+    simulation = None
+    if driver in plugins.installed("simulators") or "simulation" in table:
+        _, simulator = _choose("simulators", table, "driver", place)
+        simulation = convert(table.get("simulation", {}), simulator.settings, f"{place}.simulation")
+    processing = (
+        (parse_processing(name, table["processing"], f"{place}.processing"),) if "processing" in table else ()
+    )
+    return Instrument(name, driver, convert(device, plugin.settings, place), processing, simulation)
+
+
+def parse_processing(name: str, table: Any, place: str) -> Processing:
+    chain, plugin = _choose("chains", table, "chain", place)
+    settings = {key: value for key, value in table.items() if key != "chain"}
+    return Processing(name, chain, convert(settings, plugin.settings, place))
+
+
+def processing_table(processing: Processing) -> dict[str, Any]:
+    """The inverse of `parse_processing`, with every default spelt out."""
+    return {"chain": processing.chain, **msgspec.to_builtins(processing.settings)}
+
+
+def _choose(group: plugins.Group, table: Any, key: str, place: str) -> tuple[str, plugins.Plugin]:
+    if not isinstance(table, dict):
+        raise InputError(f"{place}: write it as a table, [{place}]")
+    if not isinstance(table.get(key), str):
+        raise InputError(f"{place}.{key}: add this key, naming one of {', '.join(plugins.installed(group))}")
+    try:
+        return table[key], plugins.find(group, table[key])
+    except InputError as error:
+        raise InputError(f"{place}.{key}: {error}") from None
