@@ -84,6 +84,8 @@ class RadarSource:
         )
         # Noise has power 2 in each of a chip's samples, and a gate's weights square to 1.5.
         amplitude = np.sqrt(snr * 2 / chip / 1.5)
+        if self._if_hz is not None:
+            amplitude *= np.sqrt(2)  # a real input folds the noise of the image band onto the echo
         windows = sliding_window_view(signal, span, writeable=True)
         for index, (first, end) in enumerate(pulses):
             arrival = delay + first * point + self._delay_s * rate_hz

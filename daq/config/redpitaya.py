@@ -13,7 +13,7 @@ from daq.config.radar import SPEED_OF_LIGHT_M_S, PulsedRadar
 WAVEFORM_POINTS = 16_384
 _CLOCK_HZ = 125_000_000
 _MAX_DECIMATION = 65_536
-_MAX_BURST_CYCLES = 65_535
+_MAX_BURST_CYCLES = 50_000
 _MIN_POINTS_PER_CHIP = 8
 _ADDRESS = re.compile(r"TCPIP\d*::([\w.-]+)::(\d{1,5})::SOCKET", re.ASCII)
 
@@ -86,10 +86,9 @@ class RedPitaya(PulsedRadar, kw_only=True):
                 )
 
     def _check_generator(self) -> None:
-        if self.pulses_per_dwell > _MAX_BURST_CYCLES:
-            raise ValueError(
-                f"pulses_per_dwell: a finite burst has at most {_MAX_BURST_CYCLES} pulses; use fewer"
-            )
+        most_pulses = _MAX_BURST_CYCLES * self.pulses_per_cycle
+        if self.pulses_per_dwell > most_pulses:
+            raise ValueError(f"pulses_per_dwell: the board's longest burst is {most_pulses}; use no more")
         longest_us = self.chip_s * 1e6 * WAVEFORM_POINTS / _MIN_POINTS_PER_CHIP / self.pulses_per_cycle
         if self.pulse_period_us > longest_us:
             raise ValueError(

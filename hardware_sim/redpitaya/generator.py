@@ -13,6 +13,7 @@ from hardware_sim.scpi import Commands, Request, ScpiError
 from hardware_sim.source import Burst
 
 _TABLE_POINTS = 16_384
+_MAX_CYCLES = 50_000
 _ENDLESS = 65_536
 _MAX_CYCLES_IN_REPEATED_BURST = 64
 
@@ -60,7 +61,7 @@ class Generator:
             "SOUR1:FREQ:FIX": partial(number, "frequency_hz", 1e-3, 62.5e6),
             "SOUR1:VOLT": partial(number, "volts", -1, 1),
             "SOUR1:BURS:STAT": partial(choice, "mode", ("BURST", "CONTINUOUS")),
-            "SOUR1:BURS:NCYC": partial(number, "cycles", 1, _ENDLESS - 1),
+            "SOUR1:BURS:NCYC": partial(number, "cycles", 1, _MAX_CYCLES),
             "SOUR1:BURS:NOR": partial(number, "repetitions", 1, _ENDLESS),
             "SOUR1:BURS:INT:PER": partial(number, "period_us", 1, 500e6),
             "SOUR1:TRig:SOUR": self._set_trigger_source,
