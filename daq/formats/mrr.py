@@ -23,7 +23,7 @@ _HEADER = re.compile(r"\bMRR\s+(\d{12})\s+(\S+)")
 
 @dataclass(frozen=True)
 class MrrSpectra:
-    """One integration. `time_ns` is the file's stamp, which marks its end."""
+    """One integration. `time_ns` is the file's stamp, which marks its start."""
 
     time_ns: int
     start_ns: int
@@ -71,7 +71,7 @@ def _records(path: Path | str) -> Iterator[list[Line]]:
 
 def _parse(lines: list[Line]) -> MrrSpectra:
     header, *rows = lines
-    end_ns = _stamp_ns(header)
+    start_ns = _stamp_ns(header)
     if len(rows) < len(_TAGS):
         raise Damage(lines[-1], f"the record ends after {len(lines)} of {len(_TAGS) + 1} lines")
     for row, tag in zip(rows, _TAGS, strict=True):
@@ -89,9 +89,9 @@ def _parse(lines: list[Line]) -> MrrSpectra:
         raise Damage(header, "the instrument took no valid spectrum")
     bins = np.arange(_BINS)
     return MrrSpectra(
-        time_ns=end_ns,
-        start_ns=end_ns - _INTEGRATION_NS,
-        end_ns=end_ns,
+        time_ns=start_ns,
+        start_ns=start_ns,
+        end_ns=start_ns + _INTEGRATION_NS,
         range_m=range_m,
         velocity_m_s=(bins - bins[-1]) * _BIN_M_S,
         power=np.ascontiguousarray(table[:0:-1].T, np.float32),

@@ -25,7 +25,7 @@ def read(folder, text):
 def test_a_real_file(shared, caplog):
     first, *others = read_mrr(shared / "real/mrr/0308.raw.gz")
     assert len(others) == 120 and not caplog.text
-    assert first.end_ns == first.start_ns + 10 * SECOND_NS == parse_rfc3339("2024-03-08T23:00:00Z")
+    assert first.start_ns == first.end_ns - 10 * SECOND_NS == parse_rfc3339("2024-03-08T23:00:00Z")
     assert (first.averages, first.serial, first.calibration_constant) == (57, "0505073657", 1265000)
     assert (first.range_m[1], first.transfer_function[1]) == (150, 0.014212)
     assert first.velocity_m_s[-2:].tolist() == [-0.18874, 0]
