@@ -13,7 +13,7 @@ _ROUGHNESS_M = 0.1
 _LAPSE_K_M = 0.0065
 
 
-class Weather(Section, kw_only=True):
+class Weather(Section, frozen=True, kw_only=True):
     """The `[simulation]` table. What is left unset comes from the seed."""
 
     seed: Annotated[int, Meta(ge=0)] = 0

@@ -7,7 +7,7 @@ from msgspec import Meta
 from daq.config.section import Positive, Section
 
 
-class RadarSimulation(Section, kw_only=True):
+class RadarSimulation(Section, frozen=True, kw_only=True):
     """The radar's receiver and echo, whatever digitises them."""
 
     echo_gain_db: Annotated[float, Meta(ge=-200, le=100)] = 0.0
@@ -18,7 +18,7 @@ class RadarSimulation(Section, kw_only=True):
     iq_phase_deg: Annotated[float, Meta(ge=-45, le=45)] = 0.0
 
 
-class RedPitayaSimulation(RadarSimulation, kw_only=True):
+class RedPitayaSimulation(RadarSimulation, frozen=True, kw_only=True):
     speed: Annotated[float, Meta(ge=1)] = 1.0
     block_terminator: bool = True
     memory_mib: Annotated[int, Meta(ge=1, le=412)] = 32

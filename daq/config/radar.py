@@ -37,13 +37,13 @@ def code_chips(name: str) -> list[list[int]]:
     return [[1 if chip == "+" else -1 for chip in pulse] for pulse in _CODES[name]]
 
 
-class Beam(Section):
+class Beam(Section, frozen=True):
     azimuth_deg: Annotated[float, Meta(ge=0, le=360)]
     zenith_deg: Annotated[float, Meta(ge=0, le=80)]
     select: Annotated[int, Meta(ge=0)]  # its bits drive the beam pins, the lowest bit first
 
 
-class PulsedRadar(Section, kw_only=True):
+class PulsedRadar(Section, frozen=True, kw_only=True):
     """Holds for any digitiser. A model's own section adds its address, its clock and its limits."""
 
     frequency_hz: Positive

@@ -18,7 +18,7 @@ _MIN_POINTS_PER_CHIP = 8
 _ADDRESS = re.compile(r"TCPIP\d*::([\w.-]+)::(\d{1,5})::SOCKET", re.ASCII)
 
 
-class RedPitaya(PulsedRadar, kw_only=True):
+class RedPitaya(PulsedRadar, frozen=True, kw_only=True):
     address: str
     beam_pins: tuple[str, ...] = ()  # left empty: DIO0_N upward, as many as the beams need
     beam_settle_s: Annotated[float, Meta(ge=0, le=10)] = 0.0
@@ -36,7 +36,8 @@ class RedPitaya(PulsedRadar, kw_only=True):
     @property
     def decimation(self) -> int:
         """The nearest that the board has: 1, 2, 4, 8, or any whole number from 16."""
-        wanted = 2 * self.gate_spacing_m / SPEED_OF_LIGHT_M_S / self.samples_per_gate * _CLOCK_HZ
+        # At a nominal 150 m to the microsecond, round gates give round rates, and so round periods.
+        wanted = self.gate_spacing_m / 150e6 / self.samples_per_gate * _CLOCK_HZ
         choices = (1, 2, 4, 8, round(min(max(wanted, 16), _MAX_DECIMATION)))
         return min(choices, key=lambda choice: abs(choice - wanted))
 

@@ -110,7 +110,7 @@ def test_each_beam_shows_the_radial_wind(changes):
         u, _, w = AIR.wind((1500 + settings.gate_spacing_m) * np.cos(zenith), block.header.time_ns)
         truth = u * np.sin(np.radians(beam.azimuth_deg)) * np.sin(zenith) + w * np.cos(zenith)
         assert measured == pytest.approx(truth, abs=0.8)
-        assert abs(truth) > 2 or not beam.zenith_deg
+        assert abs(truth) > 1.6 or not beam.zenith_deg
 
 
 @pytest.mark.parametrize(

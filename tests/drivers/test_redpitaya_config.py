@@ -9,6 +9,7 @@ from tests.drivers.bench import radar
 def test_the_rate_and_pins_follow_from_the_gates_and_beams():
     assert radar().sample_rate_hz == Fraction(500_000)
     assert radar(gate_spacing_m=60).decimation == 50
+    assert radar(gate_spacing_m=1500, pulse_period_us=1000).decimation == 1250
     assert radar().beam_pins == ("DIO0_N", "DIO1_N")
 
 
