@@ -106,7 +106,7 @@ class Publisher:
     def _serve(self) -> None:
         poller = select.poll()
         with self._changed:
-            poller.register(self._socket.getsockopt(zmq.FD), select.POLLIN)
+            poller.register(self._socket.fileno(), select.POLLIN)
         while True:
             with self._changed:
                 if self._closed:

@@ -7,7 +7,7 @@ from msgspec import Meta
 from daq.config.section import Section
 
 
-class Site(Section, kw_only=True):
+class Site(Section, frozen=True, kw_only=True):
     name: Annotated[str, Meta(max_length=200)] = "unknown"
     latitude_deg: Annotated[float, Meta(ge=-90, le=90)] | None = None
     longitude_deg: Annotated[float, Meta(ge=-180, le=180)] | None = None

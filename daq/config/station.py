@@ -2,6 +2,8 @@
 
 import re
 import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
@@ -22,12 +24,12 @@ _ADDRESS = re.compile(r"ipc://.+|tcp://[A-Za-z0-9.-]+:\d{1,5}")
 _SUBTABLES = ("processing", "simulation")
 
 
-class Bus(Section, kw_only=True):
+class Bus(Section, frozen=True, kw_only=True):
     backlog_mb: Annotated[float, Meta(gt=0, le=65_536)] = 128.0
     addresses: dict[str, str] = {}  # by process; the others use ipc
 
 
-class _File(Section, kw_only=True):
+class _File(Section, frozen=True, kw_only=True):
     version: int = VERSION
     data_dir: Annotated[str, Meta(min_length=1, pattern=r"^[^\x00-\x1f]*$")] = "data"
     site: Site = Site()
@@ -77,14 +79,38 @@ class StationConfig:
         return [*self.drivers, *self.workers, "archive"]
 
 
+def read(path: Path) -> str:
+    return read_text(path, _MAX_BYTES)
+
+
 def load(path: Path) -> StationConfig:
-    return parse(read_text(path, _MAX_BYTES), path)
+    return parse(read(path), path)
 
 
 def parse(text: str, path: Path) -> StationConfig:
     """`path` names the file in errors, and anchors a relative data folder."""
-    try:
+    with _naming(path):
         return _build(tomllib.loads(text), path)
+
+
+def load_processing(path: Path) -> tuple[Site | None, list[Processing]]:
+    """The site and chains of a station file, or of a file with only [site] and [processing] tables."""
+    text = read(path)
+    with _naming(path):
+        table = tomllib.loads(text)
+        site = convert(table["site"], Site, "site") if "site" in table else None
+        if "instruments" in table:
+            instruments = _build(table, path).instruments.values()
+            return site, [chain for instrument in instruments for chain in instrument.processing]
+        chain = table.pop("processing", None)
+        _file(table)
+        return site, [] if chain is None else [parse_processing("", chain, "processing")]
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"{path}: not valid TOML: {error}; put text in straight quotes and write decimals with a point"
@@ -93,12 +119,16 @@ def parse(text: str, path: Path) -> StationConfig:
         raise InputError(f"{path}: {error}") from None
 
 
-def _build(table: dict[str, Any], path: Path) -> StationConfig:
+def _file(table: dict[str, Any]) -> _File:
     if table.get("version", VERSION) != VERSION:
         raise InputError(
             f"version: this aerodaq reads version {VERSION}, not {table['version']!r}; upgrade it"
         )
-    file = convert(table, _File, "")
+    return convert(table, _File, "")
+
+
+def _build(table: dict[str, Any], path: Path) -> StationConfig:
+    file = _file(table)
     if not file.instruments:
         raise InputError(
             "instruments: there is none; add an [instruments.NAME] table, as `aerodaq init` shows"
@@ -136,7 +166,7 @@ def _instrument(name: str, table: Any) -> Instrument:
     for key in table.keys() - known:
         raise InputError(f"{place}.{key}: unknown key; {suggest(key, known)}")
     device = {key: value for key, value in table.items() if key not in ("driver", *_SUBTABLES)}
-    simulation = None
+    simulation: Any = None
     if driver in plugins.installed("simulators") or "simulation" in table:
         _, simulator = _choose("simulators", table, "driver", place)
         simulation = convert(table.get("simulation", {}), simulator.settings, f"{place}.simulation")
@@ -154,7 +184,7 @@ def parse_processing(name: str, table: Any, place: str) -> Processing:
 
 def processing_table(processing: Processing) -> dict[str, Any]:
     """The inverse of `parse_processing`, with every default spelt out."""
-    return {"chain": processing.chain, **msgspec.to_builtins(processing.settings)}
+    return {"chain": processing.chain, **msgspec.json.decode(msgspec.json.encode(processing.settings))}
 
 
 def _choose(group: plugins.Group, table: Any, key: str, place: str) -> tuple[str, plugins.Plugin]:

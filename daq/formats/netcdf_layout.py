@@ -17,6 +17,7 @@ RECORD_COUNT = slice(4, 8)  # where the head holds the number of records, big-en
 _TYPES = {"i1", "i2", "i4", "f4", "f8"}
 _TYPED_LIKE_THE_VARIABLE = {"flag_masks", "flag_values", "valid_min", "valid_max", "valid_range"}
 _MAX_CACHED_LAYOUTS = 64
+_RECORD_MARKER = b"@records"
 _library_lock = threading.Lock()  # the netCDF C library is not thread-safe
 
 
@@ -108,9 +109,14 @@ def _encode(product: Product, midnight_ns: int) -> Layout:
             dataset.set_auto_maskandscale(False)
             for name, variable in product.fixed.items():
                 dataset[name][...] = variable.values
+            dataset["time"][0] = np.frombuffer(_RECORD_MARKER, ">f8")[0]
         finally:
-            head = bytes(dataset.close())
-    return Layout(head, _record_type(changing), midnight_ns)
+            image = bytes(dataset.close())
+    # The image may be padded at its end, so only a record shows where records begin.
+    head = image[: image.rindex(_RECORD_MARKER)]
+    return Layout(
+        head[: RECORD_COUNT.start] + bytes(4) + head[RECORD_COUNT.stop :], _record_type(changing), midnight_ns
+    )
 
 
 def _define(dataset: netCDF4.Dataset, name: str, variable: Variable, leading: tuple[str, ...]) -> None:

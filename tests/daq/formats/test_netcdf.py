@@ -137,3 +137,15 @@ def test_days_get_files_of_their_own_and_names_stay_in_the_folder(tmp_path):
     paths = ProductStore(tmp_path).add_all(products)
     assert paths == {tmp_path / f"a-b_wind_202605{day}.nc" for day in (27, 28)}
     assert to_dataset(products).time.values.astype("i8").tolist() == [each.time_ns for each in products]
+
+
+@pytest.mark.parametrize("extra_variables", [0, 7, 13, 30])
+def test_records_follow_a_head_of_any_size(tmp_path, extra_variables):
+    def widened(each):
+        return replace(
+            each, variables=each.variables | {f"x{n}": each.variables["u"] for n in range(extra_variables)}
+        )
+
+    for minute in range(3):
+        path = ProductStore(tmp_path).add(widened(product(minute)))
+    assert stored(path) == [0, 1, 2]

@@ -1,0 +1,96 @@
+"""Every peak of a Doppler spectrum, each as a fitted Gaussian with its uncertainties."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from dsp import gaussians
+from dsp.moments import velocity_at, velocity_step
+from dsp.noise import detection_thresholds, estimate_noise
+from dsp.spectra import HANN_VARIANCE_BINS2, Spectra
+
+MAX_PEAKS = 4
+
+
+@dataclass(frozen=True)
+class Peaks:
+    """Shape (..., MAX_PEAKS), padded with NaN; `noise`, the mean of a bin, lacks the last axis.
+
+    `width` has the window's share taken off. `margin` is 1 at the detection threshold.
+    """
+
+    power: np.ndarray
+    snr_db: np.ndarray
+    velocity: np.ndarray
+    width: np.ndarray
+    velocity_err: np.ndarray
+    width_err: np.ndarray
+    margin: np.ndarray
+    noise: np.ndarray
+
+
+def find_peaks(
+    spectra: Spectra,
+    false_alarm: float = 0.01,
+    *,
+    interference: np.ndarray | float = 0.0,
+    weight: np.ndarray | float = 1.0,
+) -> Peaks:
+    """`interference` is known power on top of the noise; `weight`, from 0 to 1, is how far a bin is trusted."""
+    step = velocity_step(spectra.power, spectra.velocity, spectra.averages)
+    shape, bins = spectra.power.shape, len(spectra.velocity)
+    noise = estimate_noise(spectra.power, spectra.averages)
+    # Single precision leaves a floor of its own, which keeps noiseless input finite too.
+    unit = np.maximum(noise, 1e-12 * spectra.power.max(axis=-1) + 1e-30)[..., None]
+    power, background, trust = (
+        np.array(np.broadcast_to(values, shape), float, order="C").reshape(-1, bins)
+        for values in (spectra.power / unit, 1 + interference / unit, weight)
+    )
+    thresholds = detection_thresholds(bins, spectra.averages, spectra.bin_correlation, false_alarm)
+    independent = spectra.averages / spectra.bin_correlation
+    found = np.full((7, len(power), MAX_PEAKS), np.nan)
+    _fit_all(power, background, trust, thresholds, spectra.averages, independent, found)
+    log_height, centre, log_width, _, centre_var, log_width_var, margin = found.reshape(7, *shape[:-1], -1)
+    width_bins = np.exp(log_width)
+    area = np.exp(log_height) * width_bins * np.sqrt(2 * np.pi)
+    own_variance = np.maximum(width_bins**2 - HANN_VARIANCE_BINS2, 0)
+    variance_err = 2 * width_bins**2 * np.sqrt(np.abs(log_width_var) / independent)
+    return Peaks(
+        power=area * unit,
+        snr_db=10 * np.log10(area / bins),
+        velocity=velocity_at(centre, spectra.velocity, step),
+        width=np.sqrt(own_variance) * abs(step),
+        velocity_err=np.sqrt(np.abs(centre_var) / independent) * abs(step),
+        width_err=(np.sqrt(own_variance + variance_err) - np.sqrt(own_variance)) * abs(step),
+        margin=margin,
+        noise=noise,
+    )
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _fit_all(
+    spectra: np.ndarray,
+    background: np.ndarray,
+    weight: np.ndarray,
+    thresholds: np.ndarray,
+    averages: float,
+    independent: float,
+    found: np.ndarray,
+) -> None:
+    bins = spectra.shape[1]
+    peaks, variances, margins = np.empty((MAX_PEAKS, 3)), np.empty((MAX_PEAKS, 3)), np.empty(MAX_PEAKS)
+    ratio = np.empty(bins)
+    for row in range(len(spectra)):
+        for index in range(bins):
+            ratio[index] = spectra[row, index] / background[row, index]
+        count = gaussians.seed_peaks(ratio, background[row], thresholds, peaks, margins)
+        if count:
+            gaussians.fit_peaks(
+                spectra[row], background[row], weight[row], averages, peaks[:count], variances[:count]
+            )
+        for peak in range(count):
+            for parameter in range(3):
+                found[parameter, row, peak] = peaks[peak, parameter]
+                found[3 + parameter, row, peak] = variances[peak, parameter]
+            found[6, row, peak] = margins[peak]

@@ -1,0 +1,35 @@
+"""What the station asks of a chain."""
+
+from typing import Any, Protocol
+
+from daq.block import Block
+from daq.config.site import Site
+from daq.config.station import Processing
+from daq.plugins import find
+from daq.product import Product
+
+
+class Chain(Protocol):
+    """Built as `factory(name, settings, site)`. Its results must not depend on how blocks are cut."""
+
+    def push(self, block: Block) -> list[Product]:
+        """Takes the next block. An InputError means that this block cannot be used."""
+
+    def advance(self, time_ns: int) -> list[Product]:
+        """Learns that no block will start before this time, and finishes what it can."""
+
+    def flush(self) -> list[Product]:
+        """Finishes whatever is open, at the end of the data."""
+
+    def history_start(self, time_ns: int) -> int:
+        """A new chain that is fed from the returned time gives the same products from `time_ns` on."""
+
+    def warm_up(self) -> None:
+        """Compiles and plans, so that the first block is as quick as the rest."""
+
+    def describe(self, device: Any) -> dict[str, str]:
+        """Figures for `aerodaq check`, from the driver's section. InputError if the two do not fit."""
+
+
+def build_chain(processing: Processing, site: Site) -> Chain:
+    return find("chains", processing.chain).build(processing.name, processing.settings, site)

@@ -1,0 +1,44 @@
+"""Puts dwells and pings together again, however their blocks were cut."""
+
+import logging
+
+import numpy as np
+from msgspec import structs
+
+from daq.block import MAX_BLOCK_BYTES, Block
+from daq.errors import InputError
+
+_log = logging.getLogger(__name__)
+
+
+class CaptureAssembler:
+    """A capture with a hole is dropped whole, since a spectrum across the hole would be wrong."""
+
+    def __init__(self) -> None:
+        self._parts: list[Block] = []
+
+    @property
+    def open_since_ns(self) -> int | None:
+        return self._parts[0].header.time_ns if self._parts else None
+
+    def push(self, block: Block) -> Block | None:
+        header = block.header
+        if not header.capture_samples:
+            raise InputError("this chain needs dwells or pings, but the stream is continuous; use another")
+        if header.capture_samples * block.samples[:1].nbytes > MAX_BLOCK_BYTES:
+            raise InputError(f"a capture may hold {MAX_BLOCK_BYTES >> 20} MiB; record shorter dwells")
+        if self._parts and not (header.capture_offset and header.first_sample == self._parts[-1].end_sample):
+            _log.warning("%s: dropped a capture that lacks some of its samples", header.stream)
+            self._parts = []
+        if header.capture_offset and not self._parts:
+            return None
+        self._parts.append(block)
+        if header.capture_offset + len(block.samples) < header.capture_samples:
+            return None
+        parts, self._parts = self._parts, []
+        if len(parts) == 1:
+            return block
+        flags = int(np.bitwise_or.reduce([part.header.flags for part in parts]))
+        return Block(
+            structs.replace(parts[0].header, flags=flags), np.concatenate([p.samples for p in parts])
+        )

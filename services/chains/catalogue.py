@@ -1,0 +1,6 @@
+"""The chains that come with aerodaq. Entry points refer here, so keep the imports light."""
+
+from daq.plugins import Plugin
+from services.chains.radar.settings import RadarSettings
+
+RADAR = Plugin(RadarSettings, "services.chains.radar.chain:RadarChain")

@@ -1,0 +1,40 @@
+"""Why a value was rejected (`qc`), and what else is worth knowing of it (`remarks`).
+
+The numbers are stored in files: add new ones at the end, and never reuse one.
+"""
+
+from enum import IntFlag
+
+from daq.block import Flag
+
+
+class Reason(IntFlag):
+    NO_ECHO = 1
+    TOO_FEW_BEAMS = 2
+    NO_CONSENSUS = 4
+    UNCERTAIN = 8
+    BEAMS_DISAGREE = 16
+    RECEIVER_FAULT = 32
+    CLOCK_IMPLAUSIBLE = 64
+    REJECTED_BY_SOURCE = 128
+
+
+class Remark(IntFlag):
+    CLIPPED = 1
+    GAP = 2
+    CLOCK_STEP = 4
+    PARTIAL_WINDOW = 8
+    NO_VERTICAL_WIND = 16
+    VERTICAL_WIND_IGNORED = 32
+    IMBALANCE_CORRECTED = 64
+    FLAGGED_BY_SOURCE = 128
+
+
+def from_block_flags(flags: int) -> tuple[Reason, Remark]:
+    reasons = Reason.CLOCK_IMPLAUSIBLE if flags & Flag.CLOCK_IMPLAUSIBLE else Reason(0)
+    pairs = (
+        (Flag.CLIPPED, Remark.CLIPPED),
+        (Flag.GAP_BEFORE, Remark.GAP),
+        (Flag.CLOCK_STEP, Remark.CLOCK_STEP),
+    )
+    return reasons, Remark(sum(remark for flag, remark in pairs if flags & flag))

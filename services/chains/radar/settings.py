@@ -1,0 +1,17 @@
+"""The radar chain's config section."""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from daq.config.section import Positive
+from services.chains.profiler.settings import ProfilerSettings
+
+
+class RadarSettings(ProfilerSettings, frozen=True, kw_only=True):
+    coherent_pulses: Annotated[int, Meta(ge=1, le=65_536)] | None = None  # unset: from min_nyquist_m_s
+    min_nyquist_m_s: Positive = 20.0
+    fft_points: Annotated[int, Meta(ge=16, le=4096)] | None = None  # unset: from the dwell's length
+    overlap: Annotated[float, Meta(ge=0, le=0.9)] = 0.75
+    correct_iq: bool = True
+    vertical_correction: Literal["as_file", "on", "off"] = "as_file"  # for files of radials

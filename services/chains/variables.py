@@ -1,0 +1,93 @@
+"""The names, units and CF meanings of the variables in products."""
+
+import json
+from enum import IntFlag
+from typing import Any
+
+import msgspec
+import numpy as np
+from numpy.typing import ArrayLike
+
+from daq.config.site import Site
+from daq.product import Attributes, Variable
+from services.chains.quality import Reason, Remark
+
+_DECIBEL = "0.1 lg(re 1)"  # how UDUNITS, and so CF, spells dB
+_RADIAL = "radial_velocity_of_scatterers_away_from_instrument"
+
+
+def _quantity(long_name: str, units: str, standard_name: str = "", **more: str) -> Attributes:
+    named = {"standard_name": standard_name} if standard_name else {}
+    return {"long_name": long_name, "units": units, **named, **more}
+
+
+def _flags(long_name: str, kind: type[IntFlag], standard_name: str) -> Attributes:
+    return {
+        "long_name": long_name,
+        "standard_name": standard_name,
+        "flag_masks": [flag.value for flag in kind],
+        "flag_meanings": " ".join(str(flag.name).lower() for flag in kind),
+    }
+
+
+_CATALOGUE: dict[str, Attributes] = {
+    "height": _quantity("height above the instrument", "m", "height", axis="Z", positive="up"),
+    "range": _quantity("distance along the beam to the gate's centre", "m"),
+    "azimuth": _quantity("beam azimuth, clockwise from true north", "degree"),
+    "zenith": _quantity("beam angle from the vertical", "degree"),
+    "u": _quantity("wind towards the east", "m s-1", "eastward_wind", ancillary_variables="u_err qc"),
+    "v": _quantity("wind towards the north", "m s-1", "northward_wind", ancillary_variables="v_err qc"),
+    "w": _quantity("upward wind", "m s-1", "upward_air_velocity", ancillary_variables="w_err qc"),
+    "u_err": _quantity("standard error of u", "m s-1", "eastward_wind standard_error"),
+    "v_err": _quantity("standard error of v", "m s-1", "northward_wind standard_error"),
+    "w_err": _quantity("standard error of w", "m s-1", "upward_air_velocity standard_error"),
+    "speed": _quantity("horizontal wind speed", "m s-1", "wind_speed", ancillary_variables="qc"),
+    "direction": _quantity(
+        "where the wind comes from", "degree", "wind_from_direction", ancillary_variables="qc"
+    ),
+    "coverage": _quantity("share of the window's time for which there are samples", "1"),
+    "count": _quantity("radial velocities that went into the wind", "1"),
+    "noise": _quantity("mean noise power in one spectral bin, in squared input units", "1"),
+    "power": _quantity("echo power, in squared input units", "1"),
+    "snr": _quantity("signal-to-noise ratio over the Nyquist band, in dB", _DECIBEL),
+    "radial_velocity": _quantity(
+        "radial velocity, positive away", "m s-1", _RADIAL, ancillary_variables="qc"
+    ),
+    "radial_velocity_err": _quantity(
+        "standard error of the radial velocity", "m s-1", f"{_RADIAL} standard_error"
+    ),
+    "width": _quantity("standard deviation of the echo's Doppler spectrum", "m s-1"),
+    "width_err": _quantity("standard error of the width", "m s-1"),
+    "qc": _flags("0 for a good value, else the reasons for its rejection", Reason, "quality_flag"),
+    "remarks": _flags("what was seen or removed; none of it rejects the value", Remark, "status_flag"),
+    "latitude": _quantity("latitude of the instrument", "degrees_north", "latitude"),
+    "longitude": _quantity("longitude of the instrument", "degrees_east", "longitude"),
+    "altitude": _quantity("altitude of the instrument", "m", "surface_altitude"),
+}
+
+
+def variables(*dimensions: str, **values: ArrayLike) -> dict[str, Variable]:
+    """Measurements, in single precision, and flags and counts, as integers."""
+    arrays = {name: np.asarray(each) for name, each in values.items()}
+    return {
+        name: Variable(
+            dimensions, each.astype(np.float32 if each.dtype.kind == "f" else np.int32), _CATALOGUE[name]
+        )
+        for name, each in arrays.items()
+    }
+
+
+def coordinates(site: Site, **axes: ArrayLike) -> dict[str, Variable]:
+    """The axes, and as much of the site's position as is known."""
+    position = {"latitude": site.latitude_deg, "longitude": site.longitude_deg, "altitude": site.altitude_m}
+    return {
+        name: Variable((name,), np.asarray(axis, float), _CATALOGUE[name]) for name, axis in axes.items()
+    } | {
+        name: Variable((), np.asarray(value, float), _CATALOGUE[name])
+        for name, value in position.items()
+        if value is not None
+    }
+
+
+def provenance(source: str, site: Site, settings: Any) -> Attributes:
+    return {"source": source, "site": site.name, "settings": json.dumps(msgspec.to_builtins(settings))}

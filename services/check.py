@@ -1,0 +1,29 @@
+"""What a config implies, and whether its devices answer."""
+
+from daq.config.station import Instrument, StationConfig
+from daq.errors import DeviceError, InputError
+from daq.plugins import find
+from services.chains.base import build_chain
+from services.simulation import weather_of
+
+
+def describe(config: StationConfig) -> dict[str, dict[str, str]]:
+    """Figures for each instrument. Raises InputError where sections that are valid alone do not fit."""
+    weather_of(config)
+    figures: dict[str, dict[str, str]] = {name: {} for name in config.instruments}
+    for name, instrument in config.instruments.items():
+        for processing in instrument.processing:
+            try:
+                figures[name] |= build_chain(processing, config.site).describe(instrument.device)
+            except InputError as error:
+                raise InputError(f"{config.path}: instruments.{name}.processing: {error}") from None
+    return figures
+
+
+def probe(instrument: Instrument) -> tuple[bool, str]:
+    try:
+        return True, find("drivers", instrument.driver).build(instrument.device).probe()
+    except DeviceError as error:
+        return False, f"NO ANSWER: {error}"
+    except InputError as error:
+        raise InputError(f"instruments.{instrument.name}.{error}") from None

@@ -1,0 +1,1 @@
+"""The station daemon: a supervisor, and the processes that it runs."""

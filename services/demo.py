@@ -1,0 +1,91 @@
+"""`aerodaq demo`: `sim` and `run` on free ports, with each new profile printed beside the truth."""
+
+import socket
+import subprocess
+import tempfile
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from string import Template
+
+import click
+import numpy as np
+
+from daq.bus.addresses import address_of
+from daq.bus.subscriber import Subscriber
+from daq.config import station
+from daq.errors import InputError
+from daq.product import Product
+from daq.utc import to_datetime
+from hardware_sim.atmosphere import Atmosphere
+from services.chains.quality import Reason
+from services.daemon.signals import spawn, stop_on_signals
+from services.examples import example
+from services.simulation import weather_of
+
+_MAX_ROWS = 20
+
+
+def run_demo(seconds: float | None, out: Path | None) -> int:
+    stop, deadline_s = stop_on_signals(), time.monotonic() + (seconds or float("inf"))
+    with ExitStack() as stack:
+        path = _write_config(out or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="aerodaq-"))))
+        config = station.load(path)
+        atmosphere = Atmosphere(weather_of(config))
+        kept = "" if out else " until the demo ends (--out keeps them)"
+        click.echo(f"Products go to {config.data_dir / 'products'}{kept}.")
+        simulators = spawn("services.cli", ["sim", str(path)], stdout=subprocess.PIPE)
+        stack.callback(_end, simulators)
+        assert simulators.stdout
+        click.echo(simulators.stdout.readline().decode().strip() + " The first profile takes about 20 s.")
+        daemon = spawn("services.cli", ["run", str(path)])
+        stack.callback(_end, daemon)
+        workers = [address_of(config, name) for name in config.workers]
+        subscriber = stack.enter_context(Subscriber(workers, ["products/"]))
+        while not stop.is_set and time.monotonic() < deadline_s:
+            if daemon.poll() is not None or simulators.poll() is not None:
+                return 1
+            product = subscriber.receive(0.2)
+            if isinstance(product, Product) and product.kind == "wind" and np.any(product["qc"] == 0):
+                click.echo(_beside_truth(product, atmosphere))
+    return daemon.returncode
+
+
+def _write_config(folder: Path) -> Path:
+    path, template = folder / "demo.toml", Template(example("demo"))
+    if path.exists() and station.read(path).partition("\n")[0] != template.template.partition("\n")[0]:
+        raise InputError(f"{path} exists and is not the demo's; choose another --out")
+    with ExitStack() as stack:
+        ports = {
+            name: stack.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1]
+            for name in template.get_identifiers()
+        }
+    folder.mkdir(parents=True, exist_ok=True)
+    path.write_text(template.substitute(ports), encoding="utf-8")
+    return path
+
+
+def _end(child: "subprocess.Popen[bytes]") -> None:
+    child.terminate()
+    child.communicate()
+
+
+def _beside_truth(product: Product, atmosphere: Atmosphere) -> str:
+    height, good = product["height"], product["qc"] == 0
+    truth = atmosphere.wind(height, product.time_ns)
+    error = np.hypot(product["u"] - truth[0], product["v"] - truth[1])
+    lines = [
+        f"\n{product.instrument} wind, {to_datetime(product.time_ns):%Y-%m-%d %H:%M:%S} UTC: {good.sum()} of "
+        f"{len(good)} heights good, RMS error {np.sqrt(np.mean(error[good] ** 2)):.2f} m/s",
+        "height m" + "".join(f"{name + ' m/s':>10}{'true':>7}" for name in "uvw"),
+    ]
+    for level in range(len(height))[:: -(-len(height) // _MAX_ROWS)][::-1]:
+        cells = "".join(
+            (f"{product[name][level]:10.1f}" if good[level] else f"{'-':>10}") + f"{true[level]:7.1f}"
+            for name, true in zip("uvw", truth, strict=True)
+        )
+        reasons = ", ".join(
+            str(each.name).lower().replace("_", " ") for each in Reason(int(product["qc"][level]))
+        )
+        lines.append(f"{height[level]:8.0f}{cells}  {reasons}".rstrip())
+    return "\n".join(lines)
