@@ -113,3 +113,14 @@ def regrid(
         for each in (values, errors)
     )
     return value, error
+
+
+def without_beam_broadening(
+    width: np.ndarray, across_squared: np.ndarray, beam_width_deg: float
+) -> np.ndarray:
+    """Wind across a beam approaches on one side of it and recedes on the other, which widens the echo.
+
+    The beam is Gaussian, and its width is one way, between the half-power points.
+    """
+    broadening = np.maximum(across_squared, 0) * np.radians(beam_width_deg) ** 2 / (16 * np.log(2))
+    return np.sqrt(np.maximum(width**2 - broadening, 0))

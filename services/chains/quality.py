@@ -17,6 +17,13 @@ class Reason(IntFlag):
     RECEIVER_FAULT = 32
     CLOCK_IMPLAUSIBLE = 64
     REJECTED_BY_SOURCE = 128
+    OFF_TRACK = 256
+    POINT_TARGET = 512
+    CLUTTER = 1024
+    RAIN = 2048
+    SHEAR = 4096
+    DISCONTINUOUS = 8192
+    IMPLAUSIBLE = 16384
 
 
 class Remark(IntFlag):
@@ -28,6 +35,17 @@ class Remark(IntFlag):
     VERTICAL_WIND_IGNORED = 32
     IMBALANCE_CORRECTED = 64
     FLAGGED_BY_SOURCE = 128
+    SPIKES = 256
+    KEYED_INTERFERENCE = 512
+    FLIER = 1024
+    CLUTTER = 2048
+    CARRIER = 4096
+    MIRROR_IMAGE = 8192
+    POINT_TARGET = 16384
+    RAIN = 32768
+    WIND_FROM_RAIN = 65536
+    UNFOLDED = 131072
+    OUTLIERS = 262144
 
 
 def from_block_flags(flags: int) -> tuple[Reason, Remark]:

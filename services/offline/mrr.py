@@ -10,7 +10,7 @@ from daq.formats.mrr import MrrSpectra
 from daq.product import Product
 from daq.utc import window_of
 from dsp.moments import estimate_moments
-from services.chains.profiler.products import Labels
+from services.chains.profiler.products import Labels, range_corrected_db
 from services.chains.quality import Reason
 from services.chains.variables import variables
 
@@ -42,6 +42,7 @@ def mrr_moments(
             "range",
             noise=found.noise,
             power=found.power,
+            range_corrected_power=range_corrected_db(found.power, record.range_m),
             snr=found.snr_db,
             radial_velocity=found.velocity,
             radial_velocity_err=found.velocity_err,

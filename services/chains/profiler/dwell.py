@@ -1,4 +1,4 @@
-"""A dwell once its spectra have been searched, and the echo that was chosen at each of its gates."""
+"""A dwell once its spectra have been searched, and the echoes that were chosen at each of its gates."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from dsp.peaks import Peaks
+from dsp.spectra import Spectra
 
 
 class Pointing(NamedTuple):
@@ -19,33 +20,58 @@ class Pointing(NamedTuple):
             return cls(0.0, 0.0)
         return cls((azimuth_deg + (180.0 if zenith_deg < 0 else 0.0)) % 360, abs(float(zenith_deg)))
 
+    @property
+    def is_vertical(self) -> bool:
+        return self.zenith_deg < 1
+
 
 @dataclass(frozen=True)
-class Dwell:
+class Look:
+    """When and where the instrument looked."""
+
     start_ns: int
     end_ns: int
     pointing: Pointing
     range_m: np.ndarray
-    nyquist_m_s: float
-    peaks: Peaks  # (gates, peaks)
-    reasons: int  # that reject the whole dwell
-    remarks: np.ndarray  # (gates,)
+    beam_width_deg: float | None
 
     @property
     def time_ns(self) -> int:
         return (self.start_ns + self.end_ns) // 2
 
+    @property
+    def height_m(self) -> np.ndarray:
+        return self.range_m * np.cos(np.radians(self.pointing.zenith_deg))
+
 
 @dataclass(frozen=True)
-class Radials:
-    """One value for each gate. A rejected value stays, and `qc` says why."""
+class Dwell:
+    look: Look
+    spectra: Spectra  # (gates, bins)
+    nyquist_m_s: float
+    peaks: Peaks  # (gates, peaks)
+    spurious: np.ndarray  # (gates, peaks), true for what the instrument itself made
+    reasons: int  # that reject the whole dwell
+    remarks: np.ndarray  # (gates,)
 
-    dwell: Dwell
+
+class Echo(NamedTuple):
+    """One value for each gate."""
+
     velocity: np.ndarray
     velocity_err: np.ndarray
     width: np.ndarray
     width_err: np.ndarray
     power: np.ndarray
     snr_db: np.ndarray
+
+
+@dataclass(frozen=True)
+class Radials:
+    """Where `qc` rejects a gate, `air` holds its strongest peak all the same."""
+
+    look: Look
+    air: Echo
+    rain: Echo
     qc: np.ndarray
     remarks: np.ndarray

@@ -1,19 +1,20 @@
-"""From one window's radial velocities to its wind profile."""
+"""From one window's radial velocities to its edited wind profile."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from dsp import editing
 from dsp.consensus import average_beams, median, pool
 from dsp.wind import Wind, regrid, solve_wind
-from services.chains.profiler.dwell import Dwell, Radials
+from services.chains.profiler.dwell import Echo, Look, Radials
 from services.chains.profiler.settings import ProfilerSettings
 from services.chains.quality import Reason, Remark
 
 _VARIABILITY_PER_WIDTH = 0.15  # eddies larger than a gate move its mean, as smaller ones widen its echo
 _MIN_VARIABILITY_M_S = 0.05
-_MAX_MISFIT = 25.0  # chi-square for each spare beam
+_MAX_MISFIT = 16.0  # chi-square for each spare beam
 _PARTIAL_COVERAGE = 0.5
 
 
@@ -28,60 +29,92 @@ class Profile:
     coverage: float
 
 
-def wind_heights(dwells: Sequence[Dwell]) -> np.ndarray | None:
+def wind_heights(looks: Sequence[Look]) -> np.ndarray | None:
     """The heights of the most tilted gates, which then need no interpolation. None if no beam is tilted.
 
     The angle is rounded, so that beams a few hundredths of a degree apart give the same heights.
     """
-    zenith_deg = max((dwell.pointing.zenith_deg for dwell in dwells), default=0)
-    return dwells[0].range_m * np.cos(np.radians(round(2 * zenith_deg) / 2)) if zenith_deg else None
+    zenith_deg = max((look.pointing.zenith_deg for look in looks if not look.pointing.is_vertical), default=0)
+    return looks[0].range_m * np.cos(np.radians(round(2 * zenith_deg) / 2)) if zenith_deg else None
+
+
+class _Beams:
+    """The geometry of a window's dwells."""
+
+    def __init__(self, looks: Sequence[Look], heights: np.ndarray) -> None:
+        pointings = sorted({look.pointing for look in looks})
+        self.azimuth, self.zenith = np.array(pointings).T
+        self.of_dwell = np.array([pointings.index(look.pointing) for look in looks])
+        self.heights = heights
+        self.gate_heights = np.outer(np.cos(np.radians(self.zenith)), looks[0].range_m)
+        self._nearest = np.abs(self.gate_heights[:, None, :] - heights[:, None]).argmin(axis=-1)
+
+    def at_heights(self, values: np.ndarray) -> np.ndarray:
+        """From (dwells, gates) to (dwells, heights), by the nearest gate."""
+        return np.take_along_axis(values, self._nearest[self.of_dwell], axis=1)
+
+    def flags(self, flags: np.ndarray) -> np.ndarray:
+        return np.bitwise_or.reduce(self.at_heights(flags))
 
 
 def invert(
     radials: Sequence[Radials], heights: np.ndarray, window: tuple[int, int], settings: ProfilerSettings
 ) -> Profile:
-    pointings = sorted({each.dwell.pointing for each in radials})
-    azimuth, zenith = np.array(pointings).T
-    beam = np.array([pointings.index(each.dwell.pointing) for each in radials])
-    gate_heights = np.outer(np.cos(np.radians(zenith)), radials[0].dwell.range_m)
-    good = np.array([each.qc == 0 for each in radials])
-    velocity, error, width, snr_db = (
-        np.where(good, [getattr(each, name) for each in radials], np.nan)
-        for name in ("velocity", "velocity_err", "width", "snr_db")
+    beams = _Beams([each.look for each in radials], heights)
+    qc = np.array([each.qc for each in radials])
+    undated = qc & Reason.CLOCK_IMPLAUSIBLE  # it rejects the wind, but does not spoil it
+    air = _solve(
+        Echo(*np.where(qc == undated, np.swapaxes([each.air for each in radials], 0, 1), np.nan)),
+        beams,
+        settings,
     )
-    variability = np.fmax(_VARIABILITY_PER_WIDTH * median(width), _MIN_VARIABILITY_M_S)
-    mean = average_beams(velocity, error, beam, variability)
-    enough = mean.count >= settings.min_dwell_share * np.bincount(beam)[:, None]
-    on_heights = [
-        regrid(np.where(usable, values, np.nan), errors, gates, heights)
-        for usable, values, errors, gates in zip(enough, mean.velocity, mean.error, gate_heights, strict=True)
-    ]
-    wind = solve_wind(azimuth, zenith, *np.swapaxes(on_heights, 0, 1))
+    sound = qc & Reason.RECEIVER_FAULT == 0
+    rain = Echo(*np.where(sound, np.swapaxes([each.rain for each in radials], 0, 1), np.nan))
+    profile = _prefer_air(air, _solve(rain, beams, settings)) if np.isfinite(rain.velocity).any() else air
 
-    nearest = np.abs(gate_heights[:, None, :] - heights[:, None]).argmin(axis=-1)[beam]
-
-    def at_heights(values: np.ndarray | list[np.ndarray]) -> np.ndarray:
-        return np.take_along_axis(np.asarray(values), nearest, axis=1)
-
-    disagree = wind.misfit > _MAX_MISFIT * np.maximum(wind.spare_beams, 1)
-    wind = _widen_errors(wind)
-    unsolved = np.isnan(wind.u)
-    qc = (
-        unsolved * (Reason.TOO_FEW_BEAMS | np.bitwise_or.reduce(at_heights([each.qc for each in radials])))
-        | unsolved * at_heights(good & ~(mean.kept & enough[beam])).any(axis=0) * Reason.NO_CONSENSUS
-        | disagree * Reason.BEAMS_DISAGREE
-        | (np.hypot(wind.u_err, wind.v_err) > settings.max_error_m_s) * Reason.UNCERTAIN
-    )
-    coverage = min(
-        sum(each.dwell.end_ns - each.dwell.start_ns for each in radials) / (window[1] - window[0]), 1
-    )
+    wind, unsolved = profile.wind, np.isnan(profile.wind.u)
+    falling = (wind.w < -settings.min_fall_m_s) & settings.separate_rain
+    wind = replace(wind, w=np.where(falling, np.nan, wind.w), w_err=np.where(falling, np.nan, wind.w_err))
+    reasons = profile.qc | unsolved * beams.flags(qc)
+    if settings.edit_profiles:
+        reasons |= _edit(wind, heights, reasons == 0, settings)
+    observed_ns = sum(each.look.end_ns - each.look.start_ns for each in radials)
+    coverage = min(observed_ns / (window[1] - window[0]), 1)
     remarks = (
-        np.bitwise_or.reduce(at_heights([each.remarks for each in radials]))
+        profile.remarks
+        | beams.flags(np.array([each.remarks for each in radials]))
+        | falling * Remark.RAIN
         | (~unsolved & np.isnan(wind.w)) * Remark.NO_VERTICAL_WIND
         | (coverage < _PARTIAL_COVERAGE) * Remark.PARTIAL_WINDOW
     )
-    count = at_heights(mean.kept & enough[beam]).sum(axis=0)
-    return Profile(heights, wind, median(at_heights(snr_db)), count, qc, remarks, coverage)
+    return replace(profile, wind=wind, qc=reasons | beams.flags(undated), remarks=remarks, coverage=coverage)
+
+
+def _solve(echoes: Echo, beams: _Beams, settings: ProfilerSettings) -> Profile:
+    """The motion of one kind of scatterer, from fields of shape (dwells, gates)."""
+    variability = np.fmax(_VARIABILITY_PER_WIDTH * median(echoes.width), _MIN_VARIABILITY_M_S)
+    mean = average_beams(
+        echoes.velocity.astype(float), echoes.velocity_err.astype(float), beams.of_dwell, variability
+    )
+    enough = mean.count >= settings.min_dwell_share * np.bincount(beams.of_dwell)[:, None]
+    on_heights = [
+        regrid(np.where(usable, values, np.nan), errors, gates, beams.heights)
+        for usable, values, errors, gates in zip(
+            enough, mean.velocity, mean.error, beams.gate_heights, strict=True
+        )
+    ]
+    wind = solve_wind(beams.azimuth, beams.zenith, *np.swapaxes(on_heights, 0, 1))
+    disagree = wind.misfit > _MAX_MISFIT * np.maximum(wind.spare_beams, 1)
+    wind = _widen_errors(wind)
+    used = mean.kept & enough[beams.of_dwell]
+    unused = beams.at_heights(np.isfinite(echoes.velocity) & ~used).any(axis=0)
+    qc = (
+        np.isnan(wind.u) * (Reason.TOO_FEW_BEAMS | unused * Reason.NO_CONSENSUS)
+        | disagree * Reason.BEAMS_DISAGREE
+        | (np.hypot(wind.u_err, wind.v_err) > settings.max_error_m_s) * Reason.UNCERTAIN
+    )
+    snr_db, count = median(beams.at_heights(echoes.snr_db)), beams.at_heights(used).sum(axis=0)
+    return Profile(beams.heights, wind, snr_db, count, qc, unused * Remark.OUTLIERS, np.nan)
 
 
 def _widen_errors(wind: Wind) -> Wind:
@@ -89,3 +122,31 @@ def _widen_errors(wind: Wind) -> Wind:
     misfit = np.minimum(wind.misfit, _MAX_MISFIT * wind.spare_beams)
     factor = np.sqrt(np.maximum((pool(misfit) + 1) / (pool(wind.spare_beams) + 1), 1))
     return replace(wind, u_err=wind.u_err * factor, v_err=wind.v_err * factor, w_err=wind.w_err * factor)
+
+
+def _prefer_air(air: Profile, rain: Profile) -> Profile:
+    """Drops drift with the wind, so they stand in where they hide the air. Their fall is never `w`."""
+    air_error, rain_error = (np.hypot(each.wind.u_err, each.wind.v_err) for each in (air, rain))
+    wet = (rain.qc == 0) & ((air.qc != 0) | (1.5 * rain_error < air_error))
+    drift = replace(
+        rain.wind,
+        w=np.where(air.qc == 0, air.wind.w, np.nan),
+        w_err=np.where(air.qc == 0, air.wind.w_err, np.nan),
+    )
+    wind = Wind(
+        *(np.where(wet, getattr(drift, field.name), getattr(air.wind, field.name)) for field in fields(Wind))
+    )
+    snr_db, count, qc = (
+        np.where(wet, getattr(rain, name), getattr(air, name)) for name in ("snr_db", "count", "qc")
+    )
+    return Profile(air.height_m, wind, snr_db, count, qc, air.remarks | wet * Remark.WIND_FROM_RAIN, np.nan)
+
+
+def _edit(wind: Wind, heights: np.ndarray, good: np.ndarray, settings: ProfilerSettings) -> np.ndarray:
+    vector, allowance = wind.u + 1j * wind.v, settings.max_error_m_s
+    spikes = editing.find_spikes(vector, np.hypot(wind.u_err, wind.v_err), good, 2 * allowance)
+    sheared, isolated = editing.find_breaks(
+        vector, heights, good & ~spikes, settings.max_shear_per_s, 2 * allowance
+    )
+    too_fast = good & (wind.speed > settings.max_wind_m_s)
+    return (spikes | isolated) * Reason.DISCONTINUOUS | sheared * Reason.SHEAR | too_fast * Reason.IMPLAUSIBLE

@@ -1,13 +1,15 @@
-"""The `moments` and `wind` products."""
+"""The `moments`, `spectra` and `wind` products."""
 
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from daq.config.site import Site
 from daq.product import Product, Variable
-from services.chains.profiler.dwell import Radials
+from dsp.wind import regrid, without_beam_broadening
+from services.chains.profiler.dwell import Dwell, Radials
 from services.chains.profiler.inversion import Profile
 from services.chains.variables import coordinates, provenance, variables
 
@@ -30,21 +32,54 @@ class Labels:
         )
 
 
-def moments_product(labels: Labels, radials: Radials) -> Product:
-    dwell = radials.dwell
-    values = variables(azimuth=dwell.pointing.azimuth_deg, zenith=dwell.pointing.zenith_deg) | variables(
+def moments_product(labels: Labels, dwell: Dwell, radials: Radials, profile: Profile | None) -> Product:
+    """`profile` is the wind of the minutes around the dwell, if it is known."""
+    look, air = dwell.look, radials.air
+    values = _dwell_variables(dwell, radials) | variables(
         "range",
-        noise=dwell.peaks.noise,
-        power=radials.power,
-        snr=radials.snr_db,
-        radial_velocity=radials.velocity,
-        radial_velocity_err=radials.velocity_err,
-        width=radials.width,
-        width_err=radials.width_err,
-        qc=radials.qc,
+        power=air.power,
+        range_corrected_power=range_corrected_db(air.power, look.range_m),
+        snr=air.snr_db,
+        radial_velocity_err=air.velocity_err,
+        width_err=air.width_err,
+        corrected_width=_corrected_width(radials, profile),
         remarks=radials.remarks,
     )
-    return labels.product("moments", dwell.start_ns, dwell.end_ns, values, range=dwell.range_m)
+    return labels.product("moments", look.start_ns, look.end_ns, values, range=look.range_m)
+
+
+def spectra_product(labels: Labels, dwell: Dwell, radials: Radials) -> Product:
+    look, spectra = dwell.look, dwell.spectra
+    values = _dwell_variables(dwell, radials)
+    values |= variables("range", "velocity", spectrum=10 * np.log10(np.maximum(spectra.power, 1e-30)))
+    return labels.product(
+        "spectra", look.start_ns, look.end_ns, values, range=look.range_m, velocity=spectra.velocity
+    )
+
+
+def range_corrected_db(power: np.ndarray, range_m: np.ndarray) -> np.ndarray:
+    return 10 * np.log10(power * np.where(range_m > 0, range_m / 1000, np.nan) ** 2)
+
+
+def _dwell_variables(dwell: Dwell, radials: Radials) -> dict[str, Variable]:
+    pointing = dwell.look.pointing
+    return variables(azimuth=pointing.azimuth_deg, zenith=pointing.zenith_deg) | variables(
+        "range",
+        noise=dwell.peaks.noise,
+        radial_velocity=radials.air.velocity,
+        width=radials.air.width,
+        rain_velocity=radials.rain.velocity,
+        qc=radials.qc,
+    )
+
+
+def _corrected_width(radials: Radials, profile: Profile | None) -> np.ndarray:
+    look = radials.look
+    if profile is None or look.beam_width_deg is None:
+        return np.full(len(look.range_m), np.nan)
+    speed = np.where(profile.qc == 0, profile.wind.speed, np.nan)
+    speed, _ = regrid(speed, speed, profile.height_m, look.height_m)
+    return without_beam_broadening(radials.air.width, speed**2 - radials.air.velocity**2, look.beam_width_deg)
 
 
 def wind_product(labels: Labels, start_ns: int, end_ns: int, profile: Profile) -> Product:

@@ -4,11 +4,24 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from daq.config.section import Positive, Section, Share
+from daq.config.section import NonNegative, Positive, Section, Share
 
 
 class ProfilerSettings(Section, frozen=True, kw_only=True):
     average_s: Annotated[float, Meta(ge=1, le=86_400)] = 360.0
     false_alarm: Annotated[float, Meta(ge=1e-9, le=0.2)] = 0.01  # of one spectrum
-    max_error_m_s: Positive = 2.0  # of the horizontal vector
+    beam_width_deg: Annotated[float, Meta(gt=0, le=180)] | None = None  # if the samples do not say
+    keep_spectra: bool = True
+
+    track_peaks: bool = True
+    unfold: bool = True
+    separate_rain: bool = True
+    edit_profiles: bool = True
+
+    agreement_m_s: Annotated[float, Meta(ge=0.2, le=10)] = 1.0  # how far radials differ within minutes
+    min_width_m_s: NonNegative = 0.08  # narrower peaks are hard targets
+    min_fall_m_s: Positive = 2.0
+    max_wind_m_s: Annotated[float, Meta(gt=0, le=200)] = 120.0
+    max_shear_per_s: Positive = 0.04
+    max_error_m_s: Positive = 1.5  # of the horizontal vector
     min_dwell_share: Share = 0.3  # of a beam's dwells, that must hold its echo

@@ -1,4 +1,7 @@
-"""Gathers dwells into averaging windows that are aligned to the UTC day."""
+"""Gathers dwells into spans, within which peaks are chosen together, and spans into averaging windows."""
+
+import math
+from collections import Counter
 
 import numpy as np
 
@@ -7,41 +10,82 @@ from daq.product import Product
 from daq.utc import SECOND_NS, window_of
 from services.chains.profiler.dwell import Dwell, Radials
 from services.chains.profiler.inversion import invert, wind_heights
-from services.chains.profiler.products import Labels, moments_product, wind_product
-from services.chains.profiler.selection import strongest
+from services.chains.profiler.products import Labels, moments_product, spectra_product, wind_product
+from services.chains.profiler.selection import select
 from services.chains.profiler.settings import ProfilerSettings
 
+_SPAN_NS = 360 * SECOND_NS  # the wind is taken to hold for so long
+_CONTEXT_DWELLS = 3  # of each beam; a span with fewer borrows from before it
 _LONGEST_DWELL_NS = 120 * SECOND_NS
 
 
 class Profiler:
-    """A dwell belongs to the window that holds its middle."""
+    """A dwell belongs to the span and the window that hold its middle."""
 
     def __init__(self, name: str, source: str, settings: ProfilerSettings, site: Site) -> None:
         self._labels = Labels(name, source, site, settings)
         self._settings = settings
-        self._window = (0, 0)
+        self._window, self._span_end_ns = (0, 0), 0
+        self._earlier: list[Dwell] = []
+        self._span: list[Dwell] = []
         self._radials: list[Radials] = []
 
     def add(self, dwell: Dwell) -> list[Product]:
-        window = window_of(dwell.time_ns, self._settings.average_s)
-        continues = self._radials and np.array_equal(self._radials[-1].dwell.range_m, dwell.range_m)
-        products = [] if continues and window == self._window else self.flush()
-        self._window = window
-        self._radials.append(strongest(dwell))
-        return [*products, moments_product(self._labels, self._radials[-1]), *self.advance(dwell.end_ns)]
+        look, products = dwell.look, []
+        if recent := self._span or self._earlier:
+            last = recent[-1].look
+            if look.time_ns <= last.time_ns or not np.array_equal(look.range_m, last.range_m):
+                products, self._earlier = self.flush(), []
+        products += self.advance(look.time_ns)
+        start_ns, end_ns = self._window = window_of(look.time_ns, self._settings.average_s)
+        span_ns = -((start_ns - end_ns) // math.ceil((end_ns - start_ns) / _SPAN_NS))
+        self._span_end_ns = min(look.time_ns + span_ns - (look.time_ns - start_ns) % span_ns, end_ns)
+        self._span.append(dwell)
+        return products + self.advance(look.end_ns)
 
     def advance(self, time_ns: int) -> list[Product]:
-        return self.flush() if time_ns >= self._window[1] else []
+        if time_ns >= self._window[1]:
+            return self.flush()
+        return self._close_span() if time_ns >= self._span_end_ns else []
 
     def flush(self) -> list[Product]:
+        products = self._close_span()
         radials, self._radials = self._radials, []
-        heights = wind_heights([each.dwell for each in radials])
-        if heights is None:
-            return []
-        return [
-            wind_product(self._labels, *self._window, invert(radials, heights, self._window, self._settings))
-        ]
+        looks = [each.look for each in (*radials, *self._earlier)] if radials else []
+        if (heights := wind_heights(looks)) is not None:
+            profile = invert(radials, heights, self._window, self._settings)
+            products.append(wind_product(self._labels, *self._window, profile))
+        return products
 
     def history_start(self, time_ns: int) -> int:
-        return window_of(time_ns, self._settings.average_s)[0] - _LONGEST_DWELL_NS
+        return window_of(time_ns, self._settings.average_s)[0] - _SPAN_NS - _LONGEST_DWELL_NS
+
+    def _close_span(self) -> list[Product]:
+        span, self._span = self._span, []
+        if not span:
+            return []
+        seen, context = Counter(dwell.look.pointing for dwell in span), []
+        for dwell in reversed(self._earlier):
+            seen[dwell.look.pointing] += 1
+            if (
+                seen[dwell.look.pointing] <= _CONTEXT_DWELLS
+                and dwell.look.time_ns >= self._span_end_ns - _SPAN_NS
+            ):
+                context.append(dwell)
+        self._earlier = context[::-1] + span
+        chosen = select(self._earlier, self._settings)
+        radials = chosen[len(context) :]
+        self._radials += radials
+
+        profile = None
+        if (
+            span[0].look.beam_width_deg
+            and (heights := wind_heights([each.look for each in chosen])) is not None
+        ):
+            profile = invert(chosen, heights, self._window, self._settings)
+        pairs = list(zip(span, radials, strict=True))
+        products = [moments_product(self._labels, dwell, each, profile) for dwell, each in pairs]
+        if self._settings.keep_spectra:
+            latest = sorted({dwell.look.pointing: index for index, dwell in enumerate(span)}.values())
+            products += [spectra_product(self._labels, *pairs[index]) for index in latest]
+        return products

@@ -13,5 +13,14 @@ class RadarSettings(ProfilerSettings, frozen=True, kw_only=True):
     min_nyquist_m_s: Positive = 20.0
     fft_points: Annotated[int, Meta(ge=16, le=4096)] | None = None  # unset: from the dwell's length
     overlap: Annotated[float, Meta(ge=0, le=0.9)] = 0.75
+
     correct_iq: bool = True
+    remove_spikes: bool = True
+    remove_keyed: bool = True
+    remove_fliers: bool = True
+    remove_clutter: bool = True
+    remove_carriers: bool = True
+    remove_mirrors: bool = True
+    clutter_m_s: Positive = 0.25  # the fastest that clutter seems to move
+
     vertical_correction: Literal["as_file", "on", "off"] = "as_file"  # for files of radials

@@ -1,0 +1,71 @@
+"""What each peak may be: clear air, rain, a point target, clutter or a mirror image.
+
+Peaks have shape (gates, peaks), and velocities are folded into ± the Nyquist velocity.
+"""
+
+import numpy as np
+
+from dsp.peaks import Peaks
+from dsp.spectra import fold
+
+MAX_FALL_M_S = 12.0  # the largest drops, in thin air
+_SNOW_FALL_M_S = 0.7
+_SURE_MARGIN = 3.0  # a weaker peak's width is too uncertain to class it by
+
+
+def narrow(peaks: Peaks, min_width: float) -> np.ndarray:
+    """Turbulence and the beam's own width spread any echo from the air. A hard target is a line."""
+    return (peaks.width + 2 * peaks.width_err < min_width) & (peaks.margin > _SURE_MARGIN)
+
+
+def mirror_images(peaks: Peaks, nyquist: float, weaker_by_db: float) -> np.ndarray:
+    """Peaks that lie opposite a much stronger one."""
+    opposite = np.abs(fold(_mine(peaks.velocity) + _theirs(peaks.velocity), nyquist))
+    close = opposite < 0.5 * _theirs(peaks.width) + 3 * _mine(peaks.velocity_err)
+    return np.any(close & (_theirs(peaks.snr_db) - _mine(peaks.snr_db) > weaker_by_db), axis=-1)
+
+
+def alone_in_range(peaks: Peaks, nyquist: float, tolerance: float) -> np.ndarray:
+    """Peaks with none like them two gates away. A point target fills one pulse's length, the air many."""
+    padded = np.pad(peaks.velocity, ((2, 2), (0, 0)), constant_values=np.nan)
+    others = np.concatenate([padded[:-4], padded[4:]], axis=-1)
+    return ~np.any(np.abs(fold(_mine(peaks.velocity) - _theirs(others), nyquist)) < tolerance, axis=-1)
+
+
+def fall_speed(velocity: np.ndarray, nyquist: float) -> np.ndarray:
+    """How fast a vertical beam's peak falls. Rain may fold round to the top of the axis; air does not."""
+    wrapped = 2 * nyquist - velocity
+    return np.where((velocity > nyquist / 2) & (wrapped <= MAX_FALL_M_S), wrapped, -velocity)
+
+
+def falling(peaks: Peaks, candidate: np.ndarray, nyquist: float, min_fall: float) -> np.ndarray:
+    """Precipitation in a vertical beam: what falls fast, and the slower snow that stands on top of it."""
+    fall = np.where(candidate, fall_speed(peaks.velocity, nyquist), np.nan)
+    rain = (fall >= min_fall) & (fall <= MAX_FALL_M_S)
+    snow = (
+        (fall >= _SNOW_FALL_M_S) & (fall == np.fmax.reduce(fall, axis=-1, keepdims=True)) & (fall < min_fall)
+    )
+    for gate in range(2, len(fall)):
+        if rain[gate - 2 : gate].any(axis=-1).all():
+            rain[gate] |= snow[gate]
+    return rain
+
+
+def rain_beside_air(
+    peaks: Peaks, candidate: np.ndarray, nyquist: float, min_fall: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Pairs in one spectrum where the wider peak lies a fall speed below the other: (rain, air)."""
+    below = (_theirs(peaks.velocity) - _mine(peaks.velocity)) % (2 * nyquist)
+    pair = (below >= min_fall) & (below <= MAX_FALL_M_S) & _mine(candidate) & _theirs(candidate)
+    pair &= (_mine(peaks.width) > _theirs(peaks.width)) & (
+        np.minimum(_mine(peaks.margin), _theirs(peaks.margin)) > 2
+    )
+    return pair.any(axis=-1), pair.any(axis=-2)
+
+
+def _mine(values: np.ndarray) -> np.ndarray:
+    return values[..., :, None]
+
+
+def _theirs(values: np.ndarray) -> np.ndarray:
+    return values[..., None, :]
