@@ -11,6 +11,7 @@ from daq.config.section import Section
 _HOUR_S = 3600.0
 _ROUGHNESS_M = 0.1
 _LAPSE_K_M = 0.0065
+_SHOWER_EVERY_S = 1080
 
 
 class Weather(Section, frozen=True, kw_only=True):
@@ -95,6 +96,22 @@ class Atmosphere:
         tropopause_db = 4 * np.exp(-(((height - self._jet_height_m - 1500) / 900) ** 2))
         relative_db = -2.9e-3 * height + 3 * self._mixed_share(height) + layers_db + tropopause_db
         return 1e-14 * 10 ** (relative_db / 10)
+
+    def shower(self, height_m: ArrayLike, time_ns: int) -> tuple[np.ndarray, np.ndarray]:
+        """Rain's reflectivity factor in mm⁶/m³, zero where it is dry, and its fall speed in m/s.
+
+        One shower of 5 to 8 minutes falls in every 18, from the melting level.
+        """
+        height = _above_ground(height_m)
+        number, into_s = divmod(time_ns * 1e-9, _SHOWER_EVERY_S)
+        rng = np.random.default_rng([self.weather.seed, int(number)])
+        length_s, heaviness = rng.uniform(300, 480), rng.random()
+        age_s = into_s - rng.uniform(0, _SHOWER_EVERY_S - length_s)
+        onset = np.clip(min(age_s, length_s - age_s) / 45, 0, 1) ** 2
+        melted = np.clip(self.temperature_k(height, time_ns) - 273.15, 0, 1)
+        # Heavier rain has larger drops, and drops fall faster in thin air.
+        fall_m_s = (4 + 3 * heaviness) * np.exp(height / 25_000)
+        return 10 ** (3 + 1.2 * heaviness) * onset * melted, fall_m_s
 
     def _jet_shape(self, height_m: np.ndarray, time_ns: ArrayLike) -> np.ndarray:
         centre_m = self._jet_height_m + 300 * self._swing(2, time_ns, 13)

@@ -1,6 +1,7 @@
 """A radar around a digitiser: beam switch, bi-phase transmitter, the sky, and the receiver."""
 
 import threading
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -10,7 +11,10 @@ from scipy import sparse, special
 from daq.config.radar import SPEED_OF_LIGHT_M_S, PulsedRadar
 from hardware_sim.atmosphere import Atmosphere
 from hardware_sim.clear_air import ClearAirBeam
+from hardware_sim.dwell import Dwell
+from hardware_sim.receiver import to_counts, unbalance
 from hardware_sim.settings import RadarSimulation
+from hardware_sim.sky import Sky
 from hardware_sim.source import Burst, Capture
 
 _MAX_CELLS = 4096
@@ -28,15 +32,18 @@ class RadarSource:
         self._if_hz = radar.if_hz
         self._delay_s = radar.receiver_delay_us * 1e-6
         self._settings = settings
-        self._beams = {
-            beam.select: ClearAirBeam(
-                air,
-                SPEED_OF_LIGHT_M_S / radar.frequency_hz,
-                beam.azimuth_deg,
-                beam.zenith_deg,
-                radar.beam_width_deg or ClearAirBeam.width_deg,
-                settings.echo_gain_db,
-                settings.echo_top_m,
+        self._skies = {
+            beam.select: Sky(
+                ClearAirBeam(
+                    air,
+                    SPEED_OF_LIGHT_M_S / radar.frequency_hz,
+                    beam.azimuth_deg,
+                    beam.zenith_deg,
+                    radar.beam_width_deg or ClearAirBeam.width_deg,
+                    settings.echo_gain_db,
+                    settings.echo_top_m,
+                ),
+                settings,
             )
             for beam in radar.beams
         }
@@ -47,8 +54,8 @@ class RadarSource:
         select = sum(1 << bit for bit, pin in enumerate(self._beam_pins) if pin in capture.high_pins)
         with self._lock:
             signal = self._noise(capture.samples)
-            if capture.burst and select in self._beams:
-                self._add_echo(signal, self._beams[select], capture.burst, capture)
+            if capture.burst and select in self._skies:
+                self._add_sky(signal, self._skies[select], capture.burst, capture)
         return self._receive(signal, capture.sample_rate_hz)
 
     def _noise(self, samples: int) -> np.ndarray:
@@ -60,7 +67,7 @@ class RadarSource:
             _normal_quantiles().take(bits[: len(batch)], out=batch, mode="wrap")
         return noise.view(np.complex64)
 
-    def _add_echo(self, signal: np.ndarray, beam: ClearAirBeam, burst: Burst, capture: Capture) -> None:
+    def _add_sky(self, signal: np.ndarray, sky: Sky, burst: Burst, capture: Capture) -> None:
         rate_hz = capture.sample_rate_hz
         pulses = burst.pulse_edges
         interval = burst.interval_s * rate_hz
@@ -75,44 +82,39 @@ class RadarSource:
         chip = max(round(_shortest_chip_points(burst.waveform) * point), 1)
         delay = (chip / 2 * np.arange(1, _MAX_CELLS))[: int(2 * interval / len(pulses) / chip)]
         metres = SPEED_OF_LIGHT_M_S / 2 / rate_hz
-        snr = beam.snr(delay * metres, capture.time_ns, chip * metres)
-        delay, snr = delay[snr > _FAINTEST_SNR], snr[snr > _FAINTEST_SNR]
+        delay = delay[sky.beam.snr(delay * metres, capture.time_ns, chip * metres) > _FAINTEST_SNR]
+        # Noise has power 2 in each of a chip's samples. A real input folds the image band's noise in too.
+        amplitude = (2 / chip * (1 if self._if_hz is None else 2)) ** 0.5
+        windows = sliding_window_view(signal, span, writeable=True)
+        batch = max(_BATCH_SAMPLES // span, 64)
+
+        bursts = Dwell(capture.time_ns, sky.beam.wavelength_m, chip * metres, repeats, burst.interval_s)
+        for rows, series, profile in sky.interferers(np.arange(span) / chip, bursts, self._rng):
+            level = series * (amplitude / len(pulses) ** 0.5)
+            for at in range(0, len(rows), batch):
+                windows[starts[rows[at : at + batch]]] += np.outer(level[at : at + batch], profile)
         if not len(delay):
             return
-        echoes = beam.fading(
-            delay * metres, capture.time_ns, repeats * len(pulses), burst.interval_s / len(pulses), self._rng
-        )
-        # Noise has power 2 in each of a chip's samples, and a gate's weights square to 1.5.
-        amplitude = np.sqrt(snr * 2 / chip / 1.5)
-        if self._if_hz is not None:
-            amplitude *= np.sqrt(2)  # a real input folds the noise of the image band onto the echo
-        windows = sliding_window_view(signal, span, writeable=True)
+        dwell = replace(bursts, rows=repeats * len(pulses), row_interval_s=burst.interval_s / len(pulses))
+        echoes = sky.echoes(delay * metres, dwell, self._rng)
         for index, (first, end) in enumerate(pulses):
             arrival = delay + first * point + self._delay_s * rate_hz
             weights = _sampled_pulse(burst.waveform[first:end], point, arrival, amplitude, span)
-            batch = max(_BATCH_SAMPLES // span, 64)
             for at in range(0, repeats, batch):
                 cells = np.ascontiguousarray(echoes[:, index :: len(pulses)][:, at : at + batch])
                 windows[starts[at : at + batch]] += (weights @ cells.view(np.float32)).view(np.complex64).T
 
     def _receive(self, signal: np.ndarray, rate_hz: float) -> np.ndarray:
-        settings = self._settings
-        counts = signal.view(np.float32).reshape(-1, 2)
-        i, q = counts.T
         if self._if_hz is None:
-            gain, skew = 10 ** (settings.iq_gain_db / 20), np.radians(settings.iq_phase_deg)
-            q *= float(gain * np.cos(skew))
-            q += i * float(gain * np.sin(skew))
+            unbalance(signal, self._settings)
         else:
             turns = self._if_hz / rate_hz
             carrier = np.exp(2j * np.pi * turns * (np.arange(_BATCH_SAMPLES) + 0.5)).astype(np.complex64)
             for start in range(0, len(signal), _BATCH_SAMPLES):
                 batch = signal[start : start + _BATCH_SAMPLES]
                 batch *= carrier[: len(batch)] * complex(np.exp(2j * np.pi * turns * start))
-            q[:] = 0
-        counts *= settings.noise_counts
-        signal += complex(*settings.dc_offset_counts)
-        return counts
+            signal.imag = 0
+        return to_counts(signal, self._settings)
 
 
 def _shortest_chip_points(waveform: np.ndarray) -> int:
@@ -121,13 +123,13 @@ def _shortest_chip_points(waveform: np.ndarray) -> int:
 
 
 def _sampled_pulse(
-    envelope: np.ndarray, point: float, arrival: np.ndarray, amplitude: np.ndarray, span: int
+    envelope: np.ndarray, point: float, arrival: np.ndarray, amplitude: float, span: int
 ) -> sparse.csr_array:
     """What each sample averages of each cell's copy of the pulse, shape (span, cells); times in samples."""
     area = np.concatenate([[0], np.cumsum(envelope)]) * point
     edges = arrival.astype(int)[:, None] + np.arange(int(len(envelope) * point) + 3)
     covered = np.interp(edges - arrival[:, None], np.arange(len(area)) * point, area)
-    weights = (np.diff(covered) * amplitude[:, None]).astype(np.float32)
+    weights = (np.diff(covered) * amplitude).astype(np.float32)
     cell, offset = np.nonzero((weights != 0) & (edges[:, :-1] < span))
     return sparse.csr_array((weights[cell, offset], (edges[cell, offset], cell)), (span, len(arrival)))
 

@@ -14,8 +14,20 @@ class RadarSimulation(Section, frozen=True, kw_only=True):
     echo_top_m: Positive = 20_000.0
     noise_counts: Annotated[float, Meta(gt=0, le=8192)] = 10.0
     dc_offset_counts: tuple[float, float] = (3.0, -2.0)
-    iq_gain_db: Annotated[float, Meta(ge=-20, le=20)] = 0.0
-    iq_phase_deg: Annotated[float, Meta(ge=-45, le=45)] = 0.0
+    iq_gain_db: Annotated[float, Meta(ge=-20, le=20)] | None = None
+    iq_phase_deg: Annotated[float, Meta(ge=-45, le=45)] | None = None
+    eddy_share: Annotated[float, Meta(ge=0, le=1)] = 0.0
+    hostile: bool = False  # decides the I/Q imbalance and each contaminant that is left unset
+    clutter: bool | None = None
+    carrier: bool | None = None
+    keyed_bursts: bool | None = None
+    spikes: bool | None = None
+    aircraft: bool | None = None
+    birds: bool | None = None
+    shower: bool | None = None
+
+    def has(self, contaminant: bool | None) -> bool:
+        return self.hostile if contaminant is None else contaminant
 
 
 class RedPitayaSimulation(RadarSimulation, frozen=True, kw_only=True):

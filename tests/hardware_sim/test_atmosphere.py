@@ -3,6 +3,9 @@ import pytest
 
 from hardware_sim.atmosphere import Atmosphere, Weather
 from hardware_sim.clear_air import ClearAirBeam
+from hardware_sim.dwell import Dwell
+from hardware_sim.settings import RadarSimulation
+from hardware_sim.sky import Sky
 
 NOW_NS = 1_750_000_000 * 10**9
 HEIGHT_M = np.geomspace(10, 20_000, 300)
@@ -39,33 +42,26 @@ class SteadyWestWind(Atmosphere):
 def test_the_echo_has_the_textbook_shift_width_and_power(row_interval_s):
     beam = ClearAirBeam(SteadyWestWind(Weather()), wavelength_m=5, azimuth_deg=90, zenith_deg=30, width_deg=4)
     rows = round(20 / row_interval_s)
-    echoes = beam.fading(np.full(100, 3000.0), NOW_NS, rows, row_interval_s, np.random.default_rng(0))
+    range_m, dwell = np.full(100, 3000.0), Dwell(NOW_NS, 5, 300, rows, row_interval_s)
+    echoes = Sky(beam, RadarSimulation()).echoes(range_m, dwell, np.random.default_rng(0))
     power = np.mean(np.abs(echoes) ** 2)
     short, long = (
         np.mean(echoes[:, lag:] * echoes[:, :-lag].conj()) / power
         for lag in (round(0.1 / row_interval_s), round(0.6 / row_interval_s))
     )
-    assert power == pytest.approx(1, abs=0.08)
+    assert 1.5 * power == pytest.approx(beam.snr(range_m, NOW_NS, 300)[0], rel=0.08)
     assert np.angle(short) / (2 * np.pi * 0.1) == pytest.approx(-2 * 10 / 5, abs=0.02)
     width = np.sqrt(-np.log(abs(long)) / 8) * 5 / (np.pi * 0.6)
     assert width == pytest.approx(np.hypot(0.5, 0.3 * np.radians(4) * 17.32), rel=0.06)
 
 
-def test_a_summed_dwell_gains_on_unit_noise_and_fades_into_it_near_15_km():
-    beam = ClearAirBeam(Atmosphere(Weather()), 5, 0, 0)
-    dwell = beam.summed_dwell(
-        NOW_NS,
-        first_range_m=2000,
-        gate_spacing_m=300,
-        gates=60,
-        rows=4096,
-        row_interval_s=0.0512,
-        pulses_per_row=128,
-        rng=np.random.default_rng(0),
-    )
-    assert (dwell.shape, dwell.dtype) == ((4096, 60), np.complex64)
-    power = np.mean(np.abs(dwell) ** 2, axis=0)
-    expected = 1 + 128 * beam.snr(2000 + 300 * np.arange(60), NOW_NS, 300)
-    assert np.mean(power[:30] / expected[:30]) == pytest.approx(1, abs=0.06)
-    assert np.mean(power[-5:]) == pytest.approx(1, abs=0.03)
-    assert 14_000 < 2000 + 300 * np.argmax(expected < 1.04) < 16_500
+@pytest.mark.parametrize("seed", range(4))
+def test_a_shower_lasts_minutes_and_falls_from_the_melting_level(seed):
+    air = Atmosphere(Weather(seed=seed, surface_temperature_c=20))
+    times_ns = (1080 * 1_600_000 + np.arange(0, 1080, 10)) * 10**9
+    factor, fall = np.array([air.shower(HEIGHT_M, time_ns) for time_ns in times_ns]).swapaxes(0, 1)
+    assert 290 <= 10 * np.count_nonzero(factor[:, 0]) <= 490
+    assert 30 <= 10 * np.log10(factor.max()) <= 42
+    assert fall[factor > 0].min() >= 4 and fall[factor > 0].max() <= 8.2
+    wettest = factor[:, 0].argmax()
+    assert np.array_equal(factor[wettest] > 0, air.temperature_k(HEIGHT_M, times_ns[wettest]) > 273.15)

@@ -1,0 +1,61 @@
+"""What other transmitters and sparks put into a radar's receiver. It reaches every gate at once."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from hardware_sim.dwell import Dwell
+from hardware_sim.fading import phasor, white
+
+_CARRIER_SHARE = 0.35  # of the dwells
+_BURST_GAP_S = 100.0
+_LONGEST_BURST_S = 7.0
+_SPIKE_GAP_S = 15.0
+
+
+class Interferer(NamedTuple):
+    """Adds the outer product of `series` and `profile` to the rows named."""
+
+    rows: np.ndarray
+    series: np.ndarray
+    profile: np.ndarray
+
+
+def carrier(dwell: Dwell, gate: np.ndarray, rng: np.random.Generator) -> Iterator[Interferer]:
+    """`gate` is the delay of each sample of a row, in units of the range resolution."""
+    if rng.random() < _CARRIER_SHARE:
+        rows = np.arange(dwell.rows)
+        yield Interferer(rows, _tone(dwell, rows, rng.uniform(0, 20), rng), _detuning(gate, rng))
+
+
+def keyed_bursts(dwell: Dwell, gate: np.ndarray, rng: np.random.Generator) -> Iterator[Interferer]:
+    for start_s in dwell.moments_s(_BURST_GAP_S, _LONGEST_BURST_S, rng):
+        rows = dwell.rows_between(start_s, start_s + rng.uniform(2, _LONGEST_BURST_S))
+        if len(rows):
+            symbols_a_row = dwell.band_noise * rng.uniform(0.05, 0.3)
+            symbol = ((rows - rows[0]) * symbols_a_row).astype(int)
+            keying = rng.choice(np.array([-1, 1], np.float32), symbol[-1] + 1)[symbol]
+            tone = _tone(dwell, rows, rng.uniform(15, 30), rng)
+            yield Interferer(rows, tone * keying, _detuning(gate, rng))
+
+
+def spikes(dwell: Dwell, gate: np.ndarray, rng: np.random.Generator) -> Iterator[Interferer]:
+    """Each is a crash of noise that lasts for one pulse, so summing dilutes it."""
+    whole = gate.astype(int)
+    for time_s in dwell.moments_s(_SPIKE_GAP_S, 0, rng):
+        power = 10 ** (rng.uniform(25, 45) / 10) / dwell.band_noise
+        row = np.array([int(time_s / dwell.row_interval_s)])
+        yield Interferer(row, np.sqrt([power], dtype=np.float32), white((whole.max() + 1,), rng)[whole])
+
+
+def _tone(dwell: Dwell, rows: np.ndarray, over_noise_db: float, rng: np.random.Generator) -> np.ndarray:
+    """Somewhere among the velocities of the wind, drifting by up to 1 cm/s each second."""
+    velocity_m_s = rng.uniform(-22, 22) + rng.uniform(-0.01, 0.01) * rows * dwell.row_interval_s
+    amplitude = np.sqrt(dwell.band_noise * 10 ** (over_noise_db / 10)) * dwell.summing_response(velocity_m_s)
+    return amplitude.astype(np.float32) * phasor(rng.random() + np.cumsum(dwell.turns(velocity_m_s)))
+
+
+def _detuning(gate: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A signal anywhere in the receiver's band aliases into the Doppler band, and turns from gate to gate."""
+    return phasor(rng.uniform(-0.3, 0.3) * gate)

@@ -1,0 +1,112 @@
+"""All that one radar beam receives but the receiver's noise, whether as raw pulses or as summed rows."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from hardware_sim import interference
+from hardware_sim.clear_air import ClearAirBeam
+from hardware_sim.dwell import Dwell
+from hardware_sim.fading import fading, white
+from hardware_sim.fliers import AIRCRAFT, BIRD, add_fliers
+from hardware_sim.settings import RadarSimulation
+
+_GATE_WEIGHT = 1.5  # a gate takes one cell whole and half of each neighbour, and these weights square to it
+_EDDY_M = 300.0
+_CLUTTER_OVER_AIR_DB = 18.0
+_CLUTTER_STEADY_SHARE = 0.3
+_DROP_SPREAD = 0.22  # of the fall speed
+_WATER_K_SQUARED = 0.93
+
+
+class Sky:
+    def __init__(self, beam: ClearAirBeam, settings: RadarSimulation) -> None:
+        self.beam = beam
+        self._settings = settings
+
+    def echoes(self, range_m: np.ndarray, dwell: Dwell, rng: np.random.Generator) -> np.ndarray:
+        """Complex64 of shape (ranges, rows), for cells of air that are half the resolution apart."""
+        beam, settings = self.beam, self._settings
+        power = beam.snr(range_m, dwell.time_ns, dwell.resolution_m) * dwell.pulses_per_row / _GATE_WEIGHT
+        velocity = beam.radial_velocity(range_m, dwell.time_ns)
+        if settings.eddy_share:
+            velocity = velocity + self._eddies_m_s(range_m, dwell, rng)
+        width = beam.spectral_width(range_m, dwell.time_ns)
+        cells = _scatter(power, velocity, width, dwell, rng)
+        if settings.has(settings.clutter):
+            self._add_clutter(cells, range_m, power, dwell, rng)
+        if settings.has(settings.shower):
+            self._add_rain(cells, range_m, power, velocity, width, dwell, rng)
+        for switch, kind in (settings.aircraft, AIRCRAFT), (settings.birds, BIRD):
+            if settings.has(switch):
+                add_fliers(cells, range_m, kind, beam, dwell, rng)
+        return cells
+
+    def interferers(
+        self, gate: np.ndarray, dwell: Dwell, rng: np.random.Generator
+    ) -> Iterator[interference.Interferer]:
+        settings = self._settings
+        for switch, source in (
+            (settings.carrier, interference.carrier),
+            (settings.keyed_bursts, interference.keyed_bursts),
+            (settings.spikes, interference.spikes),
+        ):
+            if settings.has(switch):
+                yield from source(dwell, gate, rng)
+
+    def _eddies_m_s(self, range_m: np.ndarray, dwell: Dwell, rng: np.random.Generator) -> np.ndarray:
+        """Eddies too large to average out in a dwell move its mean, alike over a few hundred metres."""
+        below, share = np.divmod(range_m / _EDDY_M, 1)
+        knots, index = rng.standard_normal(int(below.max()) + 2), below.astype(int)
+        unit = (knots[index] * (1 - share) + knots[index + 1] * share) / np.hypot(share, 1 - share)
+        turbulence = self.beam.atmosphere.turbulence_m_s(self.beam.height_m(range_m), dwell.time_ns)
+        return self._settings.eddy_share * turbulence * unit
+
+    def _add_clutter(
+        self, cells: np.ndarray, range_m: np.ndarray, air: np.ndarray, dwell: Dwell, rng: np.random.Generator
+    ) -> None:
+        """Shorter waves see less far along the ground, and more of the swaying twigs."""
+        beam = self.beam
+        reach_m = 10_000 * (beam.wavelength_m / 5) ** 0.6
+        near = np.count_nonzero(range_m < 1.5 * reach_m)
+        if not near:
+            return
+        # Each beam's sidelobes light the same ground in every dwell.
+        pointing = np.rint(1000 * (beam.direction + 1)).astype(int)
+        terrain = np.random.default_rng([beam.atmosphere.weather.seed, *pointing])
+        over_air_db = _CLUTTER_OVER_AIR_DB * (1 - (range_m[:near] / reach_m) ** 2)
+        power = air[:near] * 10 ** ((over_air_db + terrain.uniform(-5, 3, near)) / 10)
+        width = terrain.uniform(0.015, 0.05, near) * (5 / beam.wavelength_m) ** 0.4
+        cells[:near] += _scatter(power * (1 - _CLUTTER_STEADY_SHARE), np.zeros(near), width, dwell, rng)
+        cells[:near] += (np.sqrt(power * _CLUTTER_STEADY_SHARE) * white((near,), terrain))[:, None]
+
+    def _add_rain(
+        self,
+        cells: np.ndarray,
+        range_m: np.ndarray,
+        air: np.ndarray,
+        velocity: np.ndarray,
+        width: np.ndarray,
+        dwell: Dwell,
+        rng: np.random.Generator,
+    ) -> None:
+        """Rayleigh scatter from the drops, weighed against Bragg scatter from the air (Ottersten)."""
+        beam = self.beam
+        height_m = beam.height_m(range_m)
+        factor_mm6_m3, fall_m_s = beam.atmosphere.shower(height_m, dwell.time_ns)
+        wet = factor_mm6_m3 > 0
+        if not wet.any():
+            return
+        rayleigh = np.pi**5 * _WATER_K_SQUARED * factor_mm6_m3 * 1e-18 / beam.wavelength_m**4
+        bragg = 0.38 * beam.atmosphere.reflectivity(height_m, dwell.time_ns) / beam.wavelength_m ** (1 / 3)
+        falling = fall_m_s[wet] * beam.direction[2]
+        spread = np.hypot(width[wet], _DROP_SPREAD * falling)
+        cells[wet] += _scatter((air * rayleigh / bragg)[wet], velocity[wet] - falling, spread, dwell, rng)
+
+
+def _scatter(
+    power: np.ndarray, velocity: np.ndarray, width: np.ndarray, dwell: Dwell, rng: np.random.Generator
+) -> np.ndarray:
+    series = fading(dwell.turns(velocity), np.abs(dwell.turns(width)), dwell.rows, rng)
+    series *= (np.sqrt(power) * dwell.summing_response(velocity)).astype(np.float32)[:, None]
+    return series
