@@ -7,7 +7,7 @@ import click
 
 from daq import __version__
 from daq.errors import DeviceError, InputError
-from services.cli import files, station
+from services.cli import compare, files, products, station
 
 _BAD_INPUT = 2
 
@@ -18,7 +18,7 @@ def cli() -> None:
     """The software of an atmospheric sounding station. To see it work: aerodaq demo"""
 
 
-for _module in (station, files):
+for _module in (station, files, products, compare):
     for _command in vars(_module).values():
         if isinstance(_command, click.Command):
             cli.add_command(_command)

@@ -1,0 +1,1 @@
+"""Products in the formats that other people take."""

@@ -1,0 +1,1 @@
+"""Figures of products, fit for a paper."""
