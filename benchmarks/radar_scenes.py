@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import astuple, dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -109,14 +110,14 @@ class Score:
 
 
 def blocks_and_truth(
-    preset: str, seed: int, hostile: bool, seconds: float = 1080, **switches: bool
+    preset: str, seed: int, hostile: bool, seconds: float = 1080, **switches: Any
 ) -> tuple[list[Block], Truth]:
     """`switches` turn single contaminants on or off, as in `shower=False`."""
     chosen = RADARS[preset]
     # A warm day, so that the rain reaches up into the gates of every radar.
     atmosphere = Atmosphere(Weather(seed=seed, surface_temperature_c=22 + seed % 7))
     settings = RadarSimulation(
-        hostile=hostile, echo_gain_db=chosen.echo_gain_db, noise_counts=3, eddy_share=0.3, **switches
+        hostile=hostile, echo_gain_db=chosen.echo_gain_db, noise_counts=2, eddy_share=0.3, **switches
     )
     blocks = list(radar_scene(chosen.radar, settings, atmosphere, START_NS, seconds))
     return blocks, Truth(atmosphere, chosen.scored_heights_m, chosen.radar.gate_spacing_m, seconds)

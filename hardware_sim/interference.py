@@ -9,6 +9,9 @@ from hardware_sim.dwell import Dwell
 from hardware_sim.fading import phasor, white
 
 _CARRIER_SHARE = 0.35  # of the dwells
+_TONE_SPAN_M_S = 22.0
+_WANDER_M_S = 0.5
+_WANDER_PERIOD_S = 600.0
 _BURST_GAP_S = 100.0
 _LONGEST_BURST_S = 7.0
 _SPIKE_GAP_S = 15.0
@@ -22,11 +25,17 @@ class Interferer(NamedTuple):
     profile: np.ndarray
 
 
-def carrier(dwell: Dwell, gate: np.ndarray, rng: np.random.Generator) -> Iterator[Interferer]:
-    """`gate` is the delay of each sample of a row, in units of the range resolution."""
+def carrier(dwell: Dwell, gate: np.ndarray, rng: np.random.Generator, seed: int) -> Iterator[Interferer]:
+    """`gate` is the delay of each sample of a row, in units of the range resolution.
+
+    The transmitter comes back to the frequency that `seed` gives it, so dwells agree on it as on a wind.
+    """
     if rng.random() < _CARRIER_SHARE:
         rows = np.arange(dwell.rows)
-        yield Interferer(rows, _tone(dwell, rows, rng.uniform(0, 20), rng), _detuning(gate, rng))
+        time_s = dwell.time_ns * 1e-9 + rows * dwell.row_interval_s
+        home_m_s = np.random.default_rng([seed, 1]).uniform(-_TONE_SPAN_M_S, _TONE_SPAN_M_S)
+        velocity_m_s = home_m_s + _WANDER_M_S * np.sin(2 * np.pi * time_s / _WANDER_PERIOD_S)
+        yield Interferer(rows, _tone(dwell, velocity_m_s, rng.uniform(5, 25), rng), _detuning(gate, rng))
 
 
 def keyed_bursts(dwell: Dwell, gate: np.ndarray, rng: np.random.Generator) -> Iterator[Interferer]:
@@ -36,7 +45,8 @@ def keyed_bursts(dwell: Dwell, gate: np.ndarray, rng: np.random.Generator) -> It
             symbols_a_row = dwell.band_noise * rng.uniform(0.05, 0.3)
             symbol = ((rows - rows[0]) * symbols_a_row).astype(int)
             keying = rng.choice(np.array([-1, 1], np.float32), symbol[-1] + 1)[symbol]
-            tone = _tone(dwell, rows, rng.uniform(15, 30), rng)
+            velocity_m_s = np.full(len(rows), rng.uniform(-_TONE_SPAN_M_S, _TONE_SPAN_M_S))
+            tone = _tone(dwell, velocity_m_s, rng.uniform(15, 30), rng)
             yield Interferer(rows, tone * keying, _detuning(gate, rng))
 
 
@@ -49,9 +59,9 @@ def spikes(dwell: Dwell, gate: np.ndarray, rng: np.random.Generator) -> Iterator
         yield Interferer(row, np.sqrt([power], dtype=np.float32), white((whole.max() + 1,), rng)[whole])
 
 
-def _tone(dwell: Dwell, rows: np.ndarray, over_noise_db: float, rng: np.random.Generator) -> np.ndarray:
-    """Somewhere among the velocities of the wind, drifting by up to 1 cm/s each second."""
-    velocity_m_s = rng.uniform(-22, 22) + rng.uniform(-0.01, 0.01) * rows * dwell.row_interval_s
+def _tone(
+    dwell: Dwell, velocity_m_s: np.ndarray, over_noise_db: float, rng: np.random.Generator
+) -> np.ndarray:
     amplitude = np.sqrt(dwell.band_noise * 10 ** (over_noise_db / 10)) * dwell.summing_response(velocity_m_s)
     return amplitude.astype(np.float32) * phasor(rng.random() + np.cumsum(dwell.turns(velocity_m_s)))
 

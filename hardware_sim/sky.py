@@ -13,7 +13,7 @@ from hardware_sim.settings import RadarSimulation
 
 _GATE_WEIGHT = 1.5  # a gate takes one cell whole and half of each neighbour, and these weights square to it
 _EDDY_M = 300.0
-_CLUTTER_OVER_AIR_DB = 18.0
+_CLUTTER_OVER_AIR_DB = 20.0
 _CLUTTER_STEADY_SHARE = 0.3
 _DROP_SPREAD = 0.22  # of the fall speed
 _WATER_K_SQUARED = 0.93
@@ -46,13 +46,12 @@ class Sky:
         self, gate: np.ndarray, dwell: Dwell, rng: np.random.Generator
     ) -> Iterator[interference.Interferer]:
         settings = self._settings
-        for switch, source in (
-            (settings.carrier, interference.carrier),
-            (settings.keyed_bursts, interference.keyed_bursts),
-            (settings.spikes, interference.spikes),
-        ):
-            if settings.has(switch):
-                yield from source(dwell, gate, rng)
+        if settings.has(settings.carrier):
+            yield from interference.carrier(dwell, gate, rng, self.beam.atmosphere.weather.seed)
+        if settings.has(settings.keyed_bursts):
+            yield from interference.keyed_bursts(dwell, gate, rng)
+        if settings.has(settings.spikes):
+            yield from interference.spikes(dwell, gate, rng)
 
     def _eddies_m_s(self, range_m: np.ndarray, dwell: Dwell, rng: np.random.Generator) -> np.ndarray:
         """Eddies too large to average out in a dwell move its mean, alike over a few hundred metres."""
@@ -67,16 +66,16 @@ class Sky:
     ) -> None:
         """Shorter waves see less far along the ground, and more of the swaying twigs."""
         beam = self.beam
-        reach_m = 10_000 * (beam.wavelength_m / 5) ** 0.6
-        near = np.count_nonzero(range_m < 1.5 * reach_m)
+        reach_m = 11_000 * (beam.wavelength_m / 5) ** 0.6
+        near = int(np.count_nonzero(range_m < 1.3 * reach_m))
         if not near:
             return
         # Each beam's sidelobes light the same ground in every dwell.
         pointing = np.rint(1000 * (beam.direction + 1)).astype(int)
         terrain = np.random.default_rng([beam.atmosphere.weather.seed, *pointing])
-        over_air_db = _CLUTTER_OVER_AIR_DB * (1 - (range_m[:near] / reach_m) ** 2)
+        over_air_db = _CLUTTER_OVER_AIR_DB * (1 - (range_m[:near] / reach_m) ** 4)
         power = air[:near] * 10 ** ((over_air_db + terrain.uniform(-5, 3, near)) / 10)
-        width = terrain.uniform(0.015, 0.05, near) * (5 / beam.wavelength_m) ** 0.4
+        width = terrain.uniform(0.03, 0.07, near) * (5 / beam.wavelength_m) ** 0.3
         cells[:near] += _scatter(power * (1 - _CLUTTER_STEADY_SHARE), np.zeros(near), width, dwell, rng)
         cells[:near] += (np.sqrt(power * _CLUTTER_STEADY_SHARE) * white((near,), terrain))[:, None]
 
