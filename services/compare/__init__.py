@@ -1,0 +1,1 @@
+"""Compares two instruments: `sources` reads them, `matching` pairs them, `report` and `figure` show it."""

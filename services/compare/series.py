@@ -1,0 +1,70 @@
+"""One side of a comparison, whatever file it came from and whatever it measures."""
+
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Series:
+    """One element for each time and height. Missing values stay in, as NaN, so that gaps show."""
+
+    path: Path
+    start_s: np.ndarray  # since 1970, UTC
+    end_s: np.ndarray  # the same, for an instant
+    height_m: np.ndarray
+    values: np.ndarray  # (elements, components) that may be averaged; good where the first is finite
+    altitude_m: float = np.nan  # of the instrument
+    above_sea: bool = False  # what the heights count from
+    sparse: bool = False  # whether a missing value may have no element at all
+    stamp_unknown: bool = False  # whether the instants may really be the starts or ends of means
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def good(self) -> np.ndarray:
+        return np.isfinite(self.values[:, 0])
+
+    @property
+    def centre_s(self) -> np.ndarray:
+        return (self.start_s + self.end_s) / 2
+
+    @property
+    def period_s(self) -> float:
+        return float(np.median(self.end_s - self.start_s))
+
+    def take(self, which: np.ndarray) -> Self:
+        return self._with_arrays(*(array[which] for array in self._arrays()))
+
+    def plus(self, other: Self) -> Self:
+        return self._with_arrays(*map(np.concatenate, zip(self._arrays(), other._arrays(), strict=True)))
+
+    def _arrays(self) -> tuple[np.ndarray, ...]:
+        return self.start_s, self.end_s, self.height_m, self.values
+
+    def _with_arrays(
+        self, start_s: np.ndarray, end_s: np.ndarray, height_m: np.ndarray, values: np.ndarray
+    ) -> Self:
+        return replace(self, start_s=start_s, end_s=end_s, height_m=height_m, values=values)
+
+    def noting(self, note: str) -> Self:
+        return replace(self, notes=[*self.notes, note])
+
+    def span(self) -> str:
+        good = self.take(self.good)
+        return (
+            f"{spell_time(good.start_s.min())} to {spell_time(good.end_s.max())} UTC, "
+            f"{good.height_m.min():g} to {good.height_m.max():g} m"
+        )
+
+
+def spell_time(time_s: float) -> str:
+    return f"{datetime.fromtimestamp(round(time_s), UTC):%Y-%m-%d %H:%M:%S}"
+
+
+def typical_step(values: np.ndarray) -> float:
+    """Between distinct values; infinite if there is only one."""
+    steps = np.diff(np.unique(values))
+    return float(np.quantile(steps, 0.5, method="lower")) if len(steps) else np.inf
