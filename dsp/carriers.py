@@ -9,6 +9,7 @@ from dsp.spectra import Spectra
 _MIN_GATES = 8
 _SHARES = np.array([0.1, 0.6])
 _EVENNESS = 0.6
+_LINE_BINS = 7
 _HEADROOM = 1.3
 
 
@@ -26,6 +27,15 @@ def common_interference(spectra: Spectra) -> np.ndarray:
     quantiles = np.sort(spectra.power, axis=0)[(_SHARES * gates).astype(int)]
     faintest, typical = quantiles / of_noise[:, None] - noise
     certain = typical > noise * 8 / np.sqrt(gates * spectra.averages)
-    found = certain & (faintest > _EVENNESS * typical)
+    # Rain can be as even in range, but it is wide, and fades apart in each gate as one transmitter cannot.
+    beside = np.maximum(
+        *(
+            np.min([np.roll(typical, side * step) for step in range(1, _LINE_BINS)], axis=0)
+            for side in (-1, 1)
+        )
+    )
+    line = (typical > 3 * beside) & (faintest > _EVENNESS * typical)
+    unfading = 1 - quantiles[0] / (quantiles[1] + 1e-30) < (1 - of_noise[0] / of_noise[1]) / 3
+    found = certain & (line | unfading)
     skirts = np.roll(found, 1) | np.roll(found, -1)
     return _HEADROOM * np.where(found, typical, skirts * np.clip(typical, 0, 2 * np.maximum(faintest, 0)))

@@ -14,6 +14,8 @@ from dsp.spectra import Spectra, doppler_spectra
 _MAX_TERMS = 96
 _REFERENCE_TERMS = 10
 _SIGNIFICANT = 7.0  # times the power of the terms beyond the clutter
+_TAIL_TERMS = 3
+_DRAGGED_SHARE = 0.05
 _MIN_GAIN = 0.25
 
 
@@ -28,7 +30,8 @@ def count_terms(series: np.ndarray, max_cycles: float) -> np.ndarray:
     faded = np.cumsum(~clutter, axis=1) > 2 + np.arange(most) / 2
     clutter &= ~np.maximum.accumulate(faded, axis=1)
     last = np.max(clutter * np.arange(1, most + 1), axis=1)
-    return np.minimum(last + (last > 1) * (1 + last // 4), most)
+    # Its tail lies unseen under the echo's own terms, and would still pull a fit.
+    return np.minimum(last + (last > 1) * (_TAIL_TERMS + last // 4), max(rows // 8, 1))
 
 
 def remove_trend(series: np.ndarray, terms: np.ndarray) -> np.ndarray:
@@ -49,7 +52,15 @@ def restore(spectra: Spectra, terms: np.ndarray, rows: int, overlap: float) -> t
     left, right = (np.take_along_axis(power, (bins // 2 + side * reach) % bins, 1) for side in (-1, 1))
     share = np.clip((np.arange(bins) - bins // 2 + reach) / np.maximum(2 * reach, 1), 0, 1)
     bridged = np.where(weight > 0, power, left ** (1 - share) * right**share)
+    # The trend also drags a little of a nearby echo into the notch, which counts where the spectrum is low.
+    touched = gain < 0.99
+    dragged = _DRAGGED_SHARE * touched * np.max(bridged * _widen(touched), axis=1, keepdims=True)
+    weight = weight * (bridged / (bridged + dragged + 1e-30)) ** 2
     return replace(spectra, power=bridged.astype(np.float32)), weight
+
+
+def _widen(mask: np.ndarray) -> np.ndarray:
+    return np.any([np.roll(mask, shift, axis=1) for shift in (-4, -2, 0, 2, 4)], axis=0)
 
 
 @lru_cache(maxsize=4)

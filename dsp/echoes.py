@@ -10,6 +10,12 @@ from dsp.spectra import fold
 
 MAX_FALL_M_S = 12.0  # the largest drops, in thin air
 _SNOW_FALL_M_S = 0.7
+_MIN_IMAGE_DB = 15.0
+_DYNAMIC_RANGE_DB = 30.0
+_MIN_RAIN_GATES = 4
+_MIN_DROP_SPREAD = (
+    0.08  # drops of all sizes fall together: the width is at least this share of the fall speed
+)
 _SURE_MARGIN = 3.0  # a weaker peak's width is too uncertain to class it by
 
 
@@ -18,11 +24,27 @@ def narrow(peaks: Peaks, min_width: float) -> np.ndarray:
     return (peaks.width + 2 * peaks.width_err < min_width) & (peaks.margin > _SURE_MARGIN)
 
 
-def mirror_images(peaks: Peaks, nyquist: float, weaker_by_db: float) -> np.ndarray:
-    """Peaks that lie opposite a much stronger one."""
+def at_rest(peaks: Peaks, bin_m_s: float, max_width: float) -> np.ndarray:
+    """Clutter that sways is wider than a line, but it goes nowhere."""
+    still = np.abs(peaks.velocity) < np.maximum(bin_m_s, peaks.width) / 2 + peaks.velocity_err
+    return still & (peaks.width + peaks.width_err < max_width)
+
+
+def mirror_images(peaks: Peaks, nyquist: float) -> np.ndarray:
+    """Peaks that lie opposite a much stronger one, and share its width or are too faint to tell."""
     opposite = np.abs(fold(_mine(peaks.velocity) + _theirs(peaks.velocity), nyquist))
-    close = opposite < 0.5 * _theirs(peaks.width) + 3 * _mine(peaks.velocity_err)
-    return np.any(close & (_theirs(peaks.snr_db) - _mine(peaks.snr_db) > weaker_by_db), axis=-1)
+    close = opposite < _theirs(peaks.width) + 3 * _mine(peaks.velocity_err)
+    alike = np.abs(_mine(peaks.width) - _theirs(peaks.width)) < _theirs(peaks.width) / 2 + 2 * _mine(
+        peaks.width_err
+    )
+    return np.any(close & alike & (_theirs(peaks.snr_db) - _mine(peaks.snr_db) > _MIN_IMAGE_DB), axis=-1)
+
+
+def overshadowed(peaks: Peaks, candidate: np.ndarray) -> np.ndarray:
+    """Peaks so far below a candidate that they may be what cleaning or the fit left of it."""
+    return np.any(
+        _theirs(candidate) & (_theirs(peaks.snr_db) - _mine(peaks.snr_db) > _DYNAMIC_RANGE_DB), axis=-1
+    )
 
 
 def alone_in_range(peaks: Peaks, nyquist: float, tolerance: float) -> np.ndarray:
@@ -39,14 +61,18 @@ def fall_speed(velocity: np.ndarray, nyquist: float) -> np.ndarray:
 
 
 def falling(peaks: Peaks, candidate: np.ndarray, nyquist: float, min_fall: float) -> np.ndarray:
-    """Precipitation in a vertical beam: what falls fast, and the slower snow that stands on top of it."""
+    """Precipitation in a vertical beam: wide, fast, and several gates deep; and the slower snow on top of it."""
     fall = np.where(candidate, fall_speed(peaks.velocity, nyquist), np.nan)
-    rain = (fall >= min_fall) & (fall <= MAX_FALL_M_S)
+    rain = (fall >= min_fall) & (fall <= MAX_FALL_M_S) & (peaks.width > _MIN_DROP_SPREAD * fall)
+    # It reaches the ground, so the gates below the first count as wet.
+    wet: np.ndarray = np.r_[np.ones(_MIN_RAIN_GATES - 2), rain.any(axis=-1)]
+    deep = np.convolve(wet, np.ones(_MIN_RAIN_GATES), "valid") == _MIN_RAIN_GATES
+    rain &= np.convolve(deep, np.ones(_MIN_RAIN_GATES))[_MIN_RAIN_GATES - 2 :][: len(rain), None] > 0
     snow = (
         (fall >= _SNOW_FALL_M_S) & (fall == np.fmax.reduce(fall, axis=-1, keepdims=True)) & (fall < min_fall)
     )
-    for gate in range(2, len(fall)):
-        if rain[gate - 2 : gate].any(axis=-1).all():
+    for gate in np.flatnonzero(snow.any(axis=-1)):
+        if gate >= 2 and rain[gate - 2 : gate].any(axis=-1).all():
             rain[gate] |= snow[gate]
     return rain
 

@@ -89,10 +89,14 @@ def fit_peaks(
     averages: float,
     peaks: np.ndarray,
     variances: np.ndarray,
+    model: np.ndarray,
 ) -> float:
-    """Refines `peaks` by Fisher scoring, and returns the deviance. Both results are for one average."""
+    """Refines `peaks` by Fisher scoring, and returns the deviance. It and `variances` are for one average.
+
+    `model` becomes the most that the peaks explain of each bin.
+    """
     bins, size = len(spectrum), 3 * len(peaks)
-    slopes, model, tolerance = np.empty((size, bins)), np.empty(bins), np.empty(bins)
+    slopes, tolerance = np.empty((size, bins)), np.empty(bins)
     system = np.empty((size, size + 1))
     outlier = 1 + 4 / np.sqrt(averages)
     for _ in range(25):
@@ -116,6 +120,7 @@ def fit_peaks(
     for index in range(bins):
         ratio = (spectrum[index] + tolerance[index]) / (model[index] + tolerance[index])
         deviance += 2 * weight[index] * (ratio - 1 - np.log(max(ratio, 1e-3)))
+        model[index] += tolerance[index]
     return deviance
 
 

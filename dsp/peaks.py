@@ -11,6 +11,7 @@ from dsp.noise import detection_thresholds, estimate_noise
 from dsp.spectra import HANN_VARIANCE_BINS2, Spectra
 
 MAX_PEAKS = 4
+_EXTRA_PEAK_DEVIANCE = 16.0  # three more parameters gain so much by chance once in a thousand fits
 
 
 @dataclass(frozen=True)
@@ -79,18 +80,44 @@ def _fit_all(
     found: np.ndarray,
 ) -> None:
     bins = spectra.shape[1]
-    peaks, variances, margins = np.empty((MAX_PEAKS, 3)), np.empty((MAX_PEAKS, 3)), np.empty(MAX_PEAKS)
-    ratio = np.empty(bins)
+    trial, variances = np.empty((MAX_PEAKS, 3)), np.empty((MAX_PEAKS, 3))
+    margins, ratio, model = np.empty(MAX_PEAKS), np.empty(bins), np.empty(bins)
     for row in range(len(spectra)):
+        spectrum, floor = spectra[row], background[row]
         for index in range(bins):
-            ratio[index] = spectra[row, index] / background[row, index]
-        count = gaussians.seed_peaks(ratio, background[row], thresholds, peaks, margins)
-        if count:
-            gaussians.fit_peaks(
-                spectra[row], background[row], weight[row], averages, peaks[:count], variances[:count]
+            ratio[index] = spectrum[index] / floor[index]
+        count = gaussians.seed_peaks(ratio, floor, thresholds, trial, margins)
+        best = np.inf
+        # A peak with no valley beside it shows only as what the fit so far leaves unexplained.
+        while count:
+            deviance = independent * gaussians.fit_peaks(
+                spectrum, floor, weight[row], averages, trial[:count], variances[:count], model
             )
-        for peak in range(count):
-            for parameter in range(3):
-                found[parameter, row, peak] = peaks[peak, parameter]
-                found[3 + parameter, row, peak] = variances[peak, parameter]
-            found[6, row, peak] = margins[peak]
+            if not deviance < best - _EXTRA_PEAK_DEVIANCE or (
+                best < np.inf and _blurred(trial[:count], bins)
+            ):
+                break
+            best = deviance
+            for peak in range(count):
+                for parameter in range(3):
+                    found[parameter, row, peak] = trial[peak, parameter]
+                    found[3 + parameter, row, peak] = variances[peak, parameter]
+                found[6, row, peak] = margins[peak]
+            for index in range(bins):
+                ratio[index] = spectrum[index] / model[index]
+            if count == MAX_PEAKS or not gaussians.seed_peaks(
+                ratio, model, thresholds, trial[count : count + 1], margins[count:]
+            ):
+                break
+            count += 1
+
+
+@njit(cache=True, nogil=True)
+def _blurred(peaks: np.ndarray, bins: int) -> bool:
+    """Whether the last peak only mends the shape of another: about as wide, and too close to resolve."""
+    width = np.exp(peaks[-1, 2])
+    for other in peaks[:-1]:
+        apart, other_width = abs((other[1] - peaks[-1, 1] + bins / 2) % bins - bins / 2), np.exp(other[2])
+        if apart < width + other_width and max(width, other_width) < 2 * min(width, other_width):
+            return True
+    return False

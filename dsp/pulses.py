@@ -67,3 +67,13 @@ def decode(rows: np.ndarray, chips: np.ndarray) -> np.ndarray:
     for (code, lag), chip in np.ndenumerate(chips):
         total += rows[..., code, lag : lag + gates] * float(chip / chips.size)
     return total
+
+
+def undo_summing(velocity: np.ndarray, width: np.ndarray, nyquist: float) -> tuple[np.ndarray, np.ndarray]:
+    """Summing pulses is a low-pass filter, which weakens a fast echo and tilts a wide one towards rest.
+
+    Returns the true velocity of an unfolded peak, and the filter's power gain there.
+    """
+    cycles = np.clip(velocity / (2 * nyquist), -0.8, 0.8)
+    slope = np.log(np.sinc(cycles + 0.01) / np.sinc(cycles - 0.01)) / (0.02 * nyquist)
+    return velocity - width**2 * slope, np.sinc(cycles) ** 2

@@ -6,7 +6,7 @@ from dsp.spectra import fold
 
 _STEPS_PER_AGREEMENT = 3
 _STIFFNESS = 0.35  # what a typical step between gates costs, against a gate where all dwells agree
-_START_COST = 0.1  # of starting one Nyquist velocity from rest: the lowest gates are taken as not folded
+_START_COST = 0.5  # of starting one Nyquist velocity from rest: the lowest gates are taken as not folded
 
 
 def agreement(difference: np.ndarray, spread: np.ndarray | float) -> np.ndarray:
@@ -23,7 +23,8 @@ def best_track(
     its aliases within ± `limit`, so the track comes out unfolded. `spread` is how far dwells may differ,
     and `step` is a large but ordinary change from one gate to the next.
     """
-    spacing = spread / _STEPS_PER_AGREEMENT
+    # Aliases lie a whole number of steps apart, so that rounding favours none of them.
+    spacing = nyquist.min() / np.ceil(nyquist.min() * _STEPS_PER_AGREEMENT / spread)
     grid = (spacing * np.arange(-np.ceil(limit / spacing), np.ceil(limit / spacing) + 1)).astype(np.float32)
     votes = np.zeros((velocity.shape[1], len(grid)), np.float32)
     for values, weights, folding in zip(velocity.astype(np.float32), weight, nyquist.tolist(), strict=True):

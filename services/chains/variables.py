@@ -62,7 +62,9 @@ _CATALOGUE: dict[str, Attributes] = {
     "range_corrected_power": _quantity("echo power times the square of the range in km, in dB", _DECIBEL),
     "rain_velocity": _quantity("radial velocity of precipitation, positive away", "m s-1"),
     "velocity": _quantity("radial velocity of the spectral bin, positive away", "m s-1"),
-    "spectrum": _quantity("power in the spectral bin after cleaning, in dB of squared input units", _DECIBEL),
+    "spectrum": _quantity(
+        "power in the bin, from the cleaned time series, in dB of squared input units", _DECIBEL
+    ),
     "qc": _flags("0 for a good value, else the reasons for its rejection", Reason, "quality_flag"),
     "remarks": _flags("what was seen or removed; none of it rejects the value", Remark, "status_flag"),
     "latitude": _quantity("latitude of the instrument", "degrees_north", "latitude"),

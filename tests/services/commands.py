@@ -10,7 +10,10 @@ from unittest import mock
 
 import xarray as xr
 
+from daq.config.site import Site
 from daq.utc import format_rfc3339
+from services.chains.radar.chain import RadarChain
+from services.chains.radar.settings import RadarSettings
 from services.cli import main
 
 AERODAQ = str(Path(sys.executable).with_name("aerodaq"))
@@ -35,6 +38,13 @@ def aerodaq(*arguments, expect=0):
 def product(folder, kind):
     (path,) = Path(folder).rglob(f"*_{kind}_*.nc")
     return xr.load_dataset(path)
+
+
+def products_of(blocks, kind=None, **keys):
+    """From the radar chain with these settings."""
+    chain = RadarChain("radar", RadarSettings(**keys), Site())
+    products = [each for block in blocks for each in chain.push(block)] + chain.flush()
+    return [each for each in products if kind in (None, each.kind)]
 
 
 def score_scene(shared, name, out, *flags):

@@ -17,12 +17,8 @@ from hardware_sim.catalogue import REDPITAYA as SIMULATOR
 from services.chains.quality import Remark
 from services.chains.radar.chain import RadarChain
 from services.chains.radar.settings import RadarSettings
+from tests.services.commands import products_of
 from tests.support import free_port
-
-
-def products_of(blocks, **keys):
-    chain = RadarChain("radar", RadarSettings(**keys), Site())
-    return [each for block in blocks for each in chain.push(block)] + chain.flush()
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ from dsp import echoes
 from services.chains.profiler.dwell import Dwell
 from services.chains.profiler.settings import ProfilerSettings
 
-_UNLIKELY = 0.1
+_UNLIKELY, _DOUBTFUL = 0.1, 0.7
 _LINE_WIDTH_BINS = 0.4  # a line cannot be told from anything narrower
 
 
@@ -56,9 +56,13 @@ def _weigh_alone(dwell: Dwell, settings: ProfilerSettings) -> Candidates:
     line = echoes.narrow(
         peaks, settings.min_width_m_s and max(settings.min_width_m_s, _LINE_WIDTH_BINS * bin_m_s)
     )
-    clutter = line & (np.abs(peaks.velocity) < bin_m_s)
-    weight = np.nan_to_num(0.6 + 0.4 * np.clip(np.log10(peaks.margin), 0, 1)) * ~(line | dwell.spurious)
+    clutter = echoes.at_rest(peaks, bin_m_s, settings.clutter_m_s) & settings.remove_clutter
+    line &= np.abs(peaks.velocity) > bin_m_s / 2
+    weight = np.nan_to_num(0.6 + 0.4 * np.clip(np.log10(peaks.margin), 0, 1)) * ~(
+        line | clutter | dwell.spurious
+    )
     weight[echoes.alone_in_range(peaks, dwell.nyquist_m_s, 4 * settings.agreement_m_s)] /= 2
+    weight[echoes.overshadowed(peaks, weight > 0.5)] = 0
     return Candidates(dwell, weight, 0 * weight, np.full(len(weight), np.nan), line & ~clutter, clutter)
 
 
@@ -71,7 +75,13 @@ def _sort_vertical(plain: Candidates, settings: ProfilerSettings) -> tuple[Candi
         for values in (dwell.peaks.velocity, dwell.peaks.width, dwell.peaks.snr_db)
     )
     rain = _Rain(dwell, echoes.fall_speed(velocity, dwell.nyquist_m_s), width, snr_db)
-    return Candidates(dwell, weight * ~wet, weight * wet, rain.fall_m_s, plain.point, plain.clutter), rain
+    fast = (
+        ~wet
+        & (weight > 0)
+        & (echoes.fall_speed(dwell.peaks.velocity, dwell.nyquist_m_s) >= settings.min_fall_m_s)
+    )
+    as_air = weight * ~(wet | fast)
+    return Candidates(dwell, as_air, weight * wet, rain.fall_m_s, plain.point | fast, plain.clutter), rain
 
 
 def _sort_tilted(plain: Candidates, showers: list[_Rain], settings: ProfilerSettings) -> Candidates:
@@ -87,8 +97,8 @@ def _sort_tilted(plain: Candidates, showers: list[_Rain], settings: ProfilerSett
             overhead = np.where(np.isfinite(seen[0]), seen, overhead)
     fall_m_s, width, snr_db = overhead
     alike = (peaks.width > 0.7 * width[:, None]) & (peaks.snr_db > snr_db[:, None] - 10)
-    lower, upper = echoes.rain_beside_air(peaks, weight > 0, dwell.nyquist_m_s, settings.min_fall_m_s)
-    wet = lower | (alike & ~upper)
-    as_air = weight * np.where(wet, _UNLIKELY, 1)
+    lower, upper = echoes.rain_beside_air(peaks, weight > 0.5, dwell.nyquist_m_s, settings.min_fall_m_s)
+    wet = alike & (lower | ~upper)
+    as_air = weight * np.where(wet, _UNLIKELY, np.where(lower, _DOUBTFUL, 1))
     as_rain = weight * np.where(wet, 1, _UNLIKELY) * np.isfinite(fall_m_s)[:, None]
     return Candidates(dwell, as_air, as_rain, fall_m_s, plain.point, plain.clutter)

@@ -49,6 +49,7 @@ class Dwell:
     look: Look
     spectra: Spectra  # (gates, bins)
     nyquist_m_s: float
+    summed: bool  # whether each point of the time series is a sum of pulses
     peaks: Peaks  # (gates, peaks)
     spurious: np.ndarray  # (gates, peaks), true for what the instrument itself made
     reasons: int  # that reject the whole dwell

@@ -13,6 +13,7 @@ from services.chains.profiler.settings import ProfilerSettings
 from services.chains.quality import Reason, Remark
 
 _VARIABILITY_PER_WIDTH = 0.15  # eddies larger than a gate move its mean, as smaller ones widen its echo
+_BIAS_PER_WIDTH = 0.04  # from peaks that are not quite Gaussian; no averaging removes it
 _MIN_VARIABILITY_M_S = 0.05
 _MAX_MISFIT = 16.0  # chi-square for each spare beam
 _PARTIAL_COVERAGE = 0.5
@@ -97,10 +98,11 @@ def _solve(echoes: Echo, beams: _Beams, settings: ProfilerSettings) -> Profile:
         echoes.velocity.astype(float), echoes.velocity_err.astype(float), beams.of_dwell, variability
     )
     enough = mean.count >= settings.min_dwell_share * np.bincount(beams.of_dwell)[:, None]
+    error = np.hypot(mean.error, _BIAS_PER_WIDTH * median(echoes.width))
     on_heights = [
         regrid(np.where(usable, values, np.nan), errors, gates, beams.heights)
         for usable, values, errors, gates in zip(
-            enough, mean.velocity, mean.error, beams.gate_heights, strict=True
+            enough, mean.velocity, error, beams.gate_heights, strict=True
         )
     ]
     wind = solve_wind(beams.azimuth, beams.zenith, *np.swapaxes(on_heights, 0, 1))
@@ -108,13 +110,13 @@ def _solve(echoes: Echo, beams: _Beams, settings: ProfilerSettings) -> Profile:
     wind = _widen_errors(wind)
     used = mean.kept & enough[beams.of_dwell]
     unused = beams.at_heights(np.isfinite(echoes.velocity) & ~used).any(axis=0)
-    qc = (
+    qc = np.asarray(
         np.isnan(wind.u) * (Reason.TOO_FEW_BEAMS | unused * Reason.NO_CONSENSUS)
         | disagree * Reason.BEAMS_DISAGREE
         | (np.hypot(wind.u_err, wind.v_err) > settings.max_error_m_s) * Reason.UNCERTAIN
     )
     snr_db, count = median(beams.at_heights(echoes.snr_db)), beams.at_heights(used).sum(axis=0)
-    return Profile(beams.heights, wind, snr_db, count, qc, unused * Remark.OUTLIERS, np.nan)
+    return Profile(beams.heights, wind, snr_db, count, qc, np.where(unused, Remark.OUTLIERS, 0), np.nan)
 
 
 def _widen_errors(wind: Wind) -> Wind:
@@ -143,10 +145,10 @@ def _prefer_air(air: Profile, rain: Profile) -> Profile:
 
 
 def _edit(wind: Wind, heights: np.ndarray, good: np.ndarray, settings: ProfilerSettings) -> np.ndarray:
-    vector, allowance = wind.u + 1j * wind.v, settings.max_error_m_s
-    spikes = editing.find_spikes(vector, np.hypot(wind.u_err, wind.v_err), good, 2 * allowance)
+    vector, allowance = wind.u + 1j * wind.v, 1.5 * settings.max_error_m_s
+    spikes = editing.find_spikes(vector, np.hypot(wind.u_err, wind.v_err), good, allowance)
     sheared, isolated = editing.find_breaks(
-        vector, heights, good & ~spikes, settings.max_shear_per_s, 2 * allowance
+        vector, heights, good & ~spikes, settings.max_shear_per_s, allowance
     )
     too_fast = good & (wind.speed > settings.max_wind_m_s)
     return (spikes | isolated) * Reason.DISCONTINUOUS | sheared * Reason.SHEAR | too_fast * Reason.IMPLAUSIBLE

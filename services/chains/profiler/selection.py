@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from dsp.pulses import undo_summing
 from dsp.spectra import fold
 from dsp.tracking import agreement, best_track
 from dsp.wind import beam_vectors
@@ -133,5 +134,9 @@ def _echo(dwell: Dwell, velocity: np.ndarray, index: np.ndarray, present: np.nda
     peaks, gates = dwell.peaks, np.arange(len(index))
     # Near the threshold, chance picks the peaks that look sharper than they are.
     error = peaks.velocity_err * (1 + 0.6 / peaks.margin)
-    fields = (velocity, error, peaks.width, peaks.width_err, peaks.power, peaks.snr_db)
+    power = peaks.power
+    if dwell.summed:
+        velocity, gain = undo_summing(velocity, peaks.width, dwell.nyquist_m_s)
+        power = power / gain
+    fields = (velocity, error, peaks.width, peaks.width_err, power, peaks.snr_db)
     return Echo(*np.where(present, [each[gates, index] for each in fields], np.nan).astype(np.float32))

@@ -13,6 +13,7 @@ class ProfilerSettings(Section, frozen=True, kw_only=True):
     beam_width_deg: Annotated[float, Meta(gt=0, le=180)] | None = None  # if the samples do not say
     keep_spectra: bool = True
 
+    remove_clutter: bool = True
     track_peaks: bool = True
     unfold: bool = True
     separate_rain: bool = True
@@ -20,8 +21,9 @@ class ProfilerSettings(Section, frozen=True, kw_only=True):
 
     agreement_m_s: Annotated[float, Meta(ge=0.2, le=10)] = 1.0  # how far radials differ within minutes
     min_width_m_s: NonNegative = 0.08  # narrower peaks are hard targets
+    clutter_m_s: Positive = 0.25  # the fastest that clutter seems to move
     min_fall_m_s: Positive = 2.0
     max_wind_m_s: Annotated[float, Meta(gt=0, le=200)] = 120.0
     max_shear_per_s: Positive = 0.04
-    max_error_m_s: Positive = 1.5  # of the horizontal vector
+    max_error_m_s: Positive = 2.0  # of the horizontal vector
     min_dwell_share: Share = 0.3  # of a beam's dwells, that must hold its echo

@@ -51,7 +51,7 @@ class Profiler:
     def flush(self) -> list[Product]:
         products = self._close_span()
         radials, self._radials = self._radials, []
-        looks = [each.look for each in (*radials, *self._earlier)] if radials else []
+        looks = [each.look for each in radials] + [each.look for each in self._earlier if radials]
         if (heights := wind_heights(looks)) is not None:
             profile = invert(radials, heights, self._window, self._settings)
             products.append(wind_product(self._labels, *self._window, profile))

@@ -17,7 +17,7 @@ from services.chains.radar.settings import RadarSettings
 
 _FAULTY_IMAGE = 0.5  # mirror images within 6 dB of their echoes: a channel is dead
 _NOTABLE_IMAGE = 0.01
-_IMAGE_DB = {True: 32.0, False: 15.0}  # how far down an image is at least, if corrected and if not
+_RESOLVED_BINS = 1.5
 _NOTABLE_SHARE = 0.1  # of a gate's power
 
 
@@ -34,7 +34,7 @@ def analyse(block: Block, plan: Plan, settings: RadarSettings) -> Dwell:
     interference = common_interference(spectra) if settings.remove_carriers else np.zeros(1)
     remarks |= interference.any() * Remark.CARRIER
     peaks = find_peaks(spectra, settings.false_alarm, interference=interference, weight=weight)
-    mirrors = mirror_images(peaks, plan.nyquist_m_s, _IMAGE_DB[settings.correct_iq]) & settings.remove_mirrors
+    mirrors = mirror_images(peaks, plan.nyquist_m_s) & settings.remove_mirrors
     remarks |= mirrors.any(axis=1) * Remark.MIRROR_IMAGE
 
     pulses = plan.pulses
@@ -50,6 +50,7 @@ def analyse(block: Block, plan: Plan, settings: RadarSettings) -> Dwell:
         look,
         spectra,
         plan.nyquist_m_s,
+        plan.coherent_pulses > 2,
         peaks,
         mirrors,
         reasons | (not sound) * Reason.RECEIVER_FAULT,
@@ -89,6 +90,8 @@ def _remove_targets(
     terms = np.zeros(len(series), int)
     if settings.remove_clutter:
         cycles = 2 * settings.clutter_m_s / plan.wavelength_m * plan.rows * plan.interval_s
+        if cycles > _RESOLVED_BINS * plan.rows / plan.points:
+            cycles = 0  # the spectra resolve it, so only its steady part goes; the rest is fitted as a peak
         terms = clutter.count_terms(series, cycles)
         series = clutter.remove_trend(series, terms)
         remarks |= (terms > 0) * Remark.CLUTTER

@@ -18,9 +18,7 @@ class RadarSettings(ProfilerSettings, frozen=True, kw_only=True):
     remove_spikes: bool = True
     remove_keyed: bool = True
     remove_fliers: bool = True
-    remove_clutter: bool = True
     remove_carriers: bool = True
     remove_mirrors: bool = True
-    clutter_m_s: Positive = 0.25  # the fastest that clutter seems to move
 
     vertical_correction: Literal["as_file", "on", "off"] = "as_file"  # for files of radials
