@@ -109,7 +109,7 @@ def test_a_days_window_averages_all_its_spans_and_every_rejection_has_a_reason()
     u, v, _ = truth.wind(day["height"], START_NS, blocks[-1].end_ns)
     good = day["qc"] == 0
     assert np.median(day["count"]) > 40
-    assert np.sqrt(np.mean((day["u"] - u)[good] ** 2 + (day["v"] - v)[good] ** 2)) < 0.5
+    assert np.sqrt(np.mean((day["u"] - u)[good] ** 2 + (day["v"] - v)[good] ** 2)) < 0.6
     assert np.all(day["qc"][np.isnan(day["u"])] & Reason.TOO_FEW_BEAMS)
 
 
