@@ -1,5 +1,7 @@
 """Which chain and settings process a file: flags first, then `--config`, then what the file says of itself."""
 
+import tomllib
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
@@ -9,7 +11,7 @@ from daq.config.section import convert
 from daq.config.site import Site
 from daq.config.station import Processing, parse_processing, processing_table
 from daq.errors import InputError
-from daq.formats.sigmf import SigmfRecording
+from daq.formats.recording import Recording
 from daq.plugins import installed
 from services.chains.radar.settings import RadarSettings
 
@@ -17,17 +19,24 @@ from services.chains.radar.settings import RadarSettings
 @dataclass(frozen=True)
 class Choices:
     chain: str | None = None
-    average_s: float | None = None
     site: Site | None = None
     configured: list[Processing] = field(default_factory=list)
+    overrides: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def from_flags(cls, chain: str | None, average_s: float | None, config: Path | None) -> Self:
-        if config is None:
-            return cls(chain, average_s)
-        return cls(chain, average_s, *station.load_processing(config))
+    def from_flags(
+        cls, chain: str | None, average_s: float | None, config: Path | None, assignments: Iterable[str] = ()
+    ) -> Self:
+        """`assignments` are the KEY=VALUE texts of `--set`."""
+        overrides = dict(map(_assignment, assignments))
+        if "chain" in overrides:
+            raise InputError("--set chain: choose the chain with --as")
+        if average_s is not None and overrides.setdefault("average_s", average_s) != average_s:
+            raise InputError("--average and --set average_s disagree; give one of them")
+        site, configured = (None, []) if config is None else station.load_processing(config)
+        return cls(chain, site, configured, overrides)
 
-    def for_recording(self, recording: SigmfRecording) -> tuple[Processing, Site]:
+    def for_recording(self, recording: Recording) -> tuple[Processing, Site]:
         chain = self.chain or recording.chain
         if chain is None:
             raise InputError(
@@ -56,5 +65,15 @@ class Choices:
             table = processing_table(fitting[0])
         else:
             table = recorded if isinstance(recorded, dict) and recorded.get("chain") == chain else {}
-        average = {} if self.average_s is None else {"average_s": self.average_s}
-        return parse_processing(stream, table | {"chain": chain} | average, "processing")
+        return parse_processing(stream, table | self.overrides | {"chain": chain}, "processing")
+
+
+def _assignment(text: str) -> tuple[str, Any]:
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not (key and equals and value):
+        raise InputError(f"--set {text!r:.60}: write KEY=VALUE, such as fft_points=128")
+    try:
+        (parsed,) = tomllib.loads(f"value = {value}").values()
+    except (ValueError, RecursionError):
+        parsed = value  # a bare word
+    return key, parsed

@@ -96,7 +96,7 @@ def _text_products(path: Path, choices: Choices) -> Iterator[Product]:
         raise InputError(f"{path}: not a kind of file that aerodaq can process; {_KNOWN}")
     settings, site = choices.for_radar_file(path)
     if is_mrr(head):
-        return mrr_moments(read_mrr(path), site, settings.false_alarm, choices.average_s)
-    if choices.average_s:
+        return mrr_moments(read_mrr(path), site, settings.false_alarm, choices.overrides.get("average_s"))
+    if choices.overrides.get("average_s"):
         raise InputError(f"{path}: PSL radials are averaged already; leave out --average")
     return (psl_wind(block, settings.vertical_correction) for block in read_psl_winds(path))
