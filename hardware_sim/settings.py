@@ -31,6 +31,6 @@ class RadarSimulation(Section, frozen=True, kw_only=True):
 
 
 class RedPitayaSimulation(RadarSimulation, frozen=True, kw_only=True):
-    speed: Annotated[float, Meta(ge=1)] = 1.0
+    speed: Annotated[float, Meta(ge=0.9)] = 1.0
     block_terminator: bool = True
     memory_mib: Annotated[int, Meta(ge=1, le=412)] = 32

@@ -37,5 +37,8 @@ class Capture:
 
 
 class Source(Protocol):
-    def record(self, capture: Capture) -> np.ndarray:
-        """The two inputs in ADC counts, shape (samples, 2). The digitiser rounds and clips them."""
+    def record(self, capture: Capture) -> np.ndarray | None:
+        """The two inputs in ADC counts, shape (samples, 2). The digitiser rounds and clips them.
+
+        With None, the record never completes.
+        """

@@ -42,7 +42,8 @@ class _Record:
         return self._made and time.monotonic() >= self._due
 
     def _digitise(self, source: Source, capture: Capture) -> None:
-        signal = source.record(capture)
+        if (signal := source.record(capture)) is None:
+            return
         for start in range(0, capture.samples, _BATCH_SAMPLES):
             batch = slice(start, start + _BATCH_SAMPLES)
             self.counts[:, batch] = np.rint(signal[batch]).clip(-_FULL_SCALE, _FULL_SCALE - 1).T

@@ -2,8 +2,11 @@
 
 from contextlib import closing, contextmanager
 
+import numpy as np
+
 from daq.config.redpitaya import RedPitaya
 from daq.config.section import convert
+from daq.stream import Stream
 from drivers.catalogue import REDPITAYA
 from hardware_sim import catalogue
 from hardware_sim.atmosphere import Atmosphere, Weather
@@ -30,6 +33,15 @@ def radar(**changes):
         "max_duty_cycle": 0.3,
     }
     return convert(table | changes, RedPitaya, "radar")
+
+
+def random_dwell(settings, beam, seed=0):
+    """A block as the driver would give it, with counts over the converter's whole range."""
+    samples = settings.pulses_per_dwell * settings.samples_per_row
+    shape = (samples, 2) if settings.inputs == 2 else samples
+    counts = np.random.default_rng(seed).integers(-8192, 8192, shape, np.int16)
+    stream, keys = Stream("radar"), settings.block_settings(settings.beams[beam])
+    return stream.block(0, counts, settings.sample_rate_hz, stream.now(), keys, whole_capture=True)
 
 
 @contextmanager
