@@ -24,6 +24,15 @@ def narrow(peaks: Peaks, min_width: float) -> np.ndarray:
     return (peaks.width + 2 * peaks.width_err < min_width) & (peaks.margin > _SURE_MARGIN)
 
 
+def standing_line(peaks: Peaks, bin_m_s: float) -> float:
+    """The velocity of an unresolved peak that most gates share, or NaN. Lines at rest do not count."""
+    thin = (peaks.width < bin_m_s / 2) & (np.abs(peaks.velocity) > bin_m_s / 2)
+    lines = peaks.velocity[thin]
+    ordered = np.sort(lines)
+    company = np.searchsorted(ordered, lines + bin_m_s / 4) - np.searchsorted(ordered, lines - bin_m_s / 4)
+    return float(lines[company.argmax()]) if 2 * company.max(initial=0) > len(thin) else np.nan
+
+
 def at_rest(peaks: Peaks, bin_m_s: float, max_width: float) -> np.ndarray:
     """Clutter that sways is wider than a line, but it goes nowhere."""
     still = np.abs(peaks.velocity) < np.maximum(bin_m_s, peaks.width) / 2 + peaks.velocity_err

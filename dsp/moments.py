@@ -47,6 +47,8 @@ def estimate_moments(
     """
     spectra, velocity = np.ma.filled(spectra, np.nan), np.asarray(velocity, float)
     step = velocity_step(spectra, velocity, averages)
+    if spectra.size and np.any(spectra[..., 0] < 0) and not np.any(spectra.sum(axis=-1) >= 0):
+        raise ValueError("spectra must be linear powers, but these are negative; for dB pass 10 ** (dB / 10)")
     bins = len(velocity)
     rows = np.ascontiguousarray(spectra, np.float32 if spectra.dtype == np.float32 else float).reshape(
         -1, bins
@@ -79,8 +81,8 @@ def velocity_step(spectra: np.ndarray, velocity: np.ndarray, averages: float) ->
         )
     if np.iscomplexobj(spectra):
         raise ValueError("spectra must be real powers; pass abs(transform) ** 2")
-    if not 0 < averages < np.inf:
-        raise ValueError(f"averages must be a positive number, not {averages}")
+    if np.ndim(averages) or not 0 < averages < np.inf:
+        raise ValueError(f"averages must be one positive number, not {averages}")
     steps = np.diff(velocity)
     step = float(np.median(steps))
     even = np.abs(steps - step) < 0.05 * abs(step)

@@ -58,11 +58,16 @@ def cancel_bursts(series: np.ndarray) -> tuple[np.ndarray, bool]:
         return series, False
     power = _fluctuating_power(series)
     level = _mean_by_median(power, axis=1)
-    common, _ = _common_level(power / level[:, None], level)
+    common, unreached = _common_level(power / level[:, None], level)
     smooth = np.median(sliding_window_view(np.pad(common, 3, mode="edge"), 7), axis=1)
     loud = smooth > _BURST_LEVEL * np.quantile(smooth, 0.2) * (1 + 3 / len(series))
     edges = np.flatnonzero(np.diff(np.pad(loud, 1))).reshape(-1, 2)
     edges = edges[edges[:, 1] - edges[:, 0] >= _MIN_BURST_ROWS]
+    if len(edges) and _fades_slowly(series[:, ~loud]):
+        # Smoothing does not calm echoes, so several gates may swell together by chance.
+        least = unreached * np.median(smooth[~loud])
+        sudden = _sudden_rows(series)  # drifting clutter swells at both ends of a dwell, but gently
+        edges = edges[[smooth[start:end].max() > least and sudden[start:end].any() for start, end in edges]]
     if not len(edges):
         return series, False
     steady = series[:, ~loud].mean(axis=1, keepdims=True)
@@ -72,6 +77,20 @@ def cancel_bursts(series: np.ndarray) -> tuple[np.ndarray, bool]:
         burst = cleaned[:, max(start - 2, 0) : end + 2]
         burst[:] = _without_shared_waveform(burst / np.sqrt(quiet)) * np.sqrt(quiet)
     return cleaned + steady, True
+
+
+def _fades_slowly(series: np.ndarray) -> bool:
+    """Whether echoes, and not noise, fill even the quieter gates."""
+    moving = series - series.mean(axis=1, keepdims=True)
+    lagged = np.abs(np.mean(moving[:, 1:] * moving[:, :-1].conj(), axis=1))
+    return bool(np.mean(2 * lagged > np.mean(np.abs(moving) ** 2, axis=1)) > 0.5)
+
+
+def _sudden_rows(series: np.ndarray) -> np.ndarray:
+    power = np.abs(np.diff(series, 4, axis=1)) ** 2
+    level = _mean_by_median(power, axis=1)
+    common, unreached = _common_level(power / level[:, None], level)
+    return np.pad(common > 1.5 * unreached * np.quantile(common, 0.2), 2)
 
 
 def _without_shared_waveform(burst: np.ndarray) -> np.ndarray:

@@ -36,7 +36,10 @@ class Wind:
 
 def beam_vectors(azimuth_deg: ArrayLike, zenith_deg: ArrayLike) -> np.ndarray:
     """Unit vectors along the beams, as (beams, 3): east, north, up."""
-    azimuth, zenith = np.broadcast_arrays(np.radians(azimuth_deg), np.radians(zenith_deg))
+    azimuth, zenith = (np.radians(np.asarray(each, float)) for each in (azimuth_deg, zenith_deg))
+    if azimuth.size != zenith.size and 1 not in (azimuth.size, zenith.size):
+        raise ValueError(f"{azimuth.size} azimuths need one zenith angle or one each, not {zenith.size}")
+    azimuth, zenith = np.broadcast_arrays(azimuth, zenith)
     return np.stack([np.sin(azimuth) * np.sin(zenith), np.cos(azimuth) * np.sin(zenith), np.cos(zenith)], -1)
 
 
@@ -62,10 +65,16 @@ def solve_projections(vectors: np.ndarray, measured: ArrayLike, sigma: ArrayLike
     spread: np.ndarray = np.ma.filled(np.ma.asarray(1.0 if sigma is None else sigma, float), np.nan)
     if spread.shape == values.shape[:1]:
         spread = spread.reshape(-1, *[1] * (values.ndim - 1))
-    if np.any(spread <= 0):
-        raise ValueError("sigma must be positive; mark a missing value with NaN")
+    try:
+        spread = np.broadcast_to(spread, values.shape)
+    except ValueError:
+        raise ValueError(
+            f"sigma of shape {spread.shape} must be one number, one for each beam, or of shape {values.shape}"
+        ) from None
     present = np.isfinite(values) & np.isfinite(spread)
-    weight, values = np.where(present, 1 / spread**2, 0), np.where(present, values, 0)
+    if np.any(spread[present] <= 0):
+        raise ValueError("sigma must be positive; mark a missing value with NaN")
+    weight, values = np.where(present, spread, np.inf) ** -2.0, np.where(present, values, 0)
     outer = vectors[:, :, None] * vectors[:, None, :]
 
     # What can be solved depends on the geometry alone, however unequal the weights are.

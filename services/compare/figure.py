@@ -1,12 +1,9 @@
 """The plot of a comparison: for each quantity, A against B, and the differences by height."""
 
 from pathlib import Path
-from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from dsp.agreement import unwrap_pairs
@@ -14,23 +11,15 @@ from services.compare.matching import Pairs
 from services.compare.report import Quantity
 from services.compare.series import spell_time
 from services.export.output import replacing
-from services.plots.page import BLUE, VERMILION, WIDTH_IN
+from services.plots.page import BLUE, VERMILION, blank_page
 
-_STYLE: dict[Any, Any] = {
-    "font.size": 8,
-    "axes.titlesize": 8,
-    "legend.frameon": False,
-    "pdf.fonttype": 42,
-    "text.parse_math": False,
-}
 _MAX_LAYERS = 30
 _MAX_VECTOR_POINTS = 5000
 
 
 def save_figure(pairs: Pairs, quantities: list[Quantity], path: Path) -> None:
     shown = [quantity for quantity in quantities if quantity.figures().n]
-    with replacing(path, pairs.a.path) as file, mpl.rc_context(_STYLE):
-        figure = Figure(figsize=(WIDTH_IN, 0.5 + 3.3 * len(shown)), layout="constrained")
+    with replacing(path, pairs.a.path) as file, blank_page(0.5 + 3.3 * len(shown)) as figure:
         rows = figure.subplots(len(shown), 2, squeeze=False, width_ratios=(1.15, 1))
         for quantity, (left, right), letters in zip(shown, rows, ("ab", "cd"), strict=False):
             _scatter(left, quantity)
@@ -39,7 +28,7 @@ def save_figure(pairs: Pairs, quantities: list[Quantity], path: Path) -> None:
             right.set_title(f"({letters[1]}) Differences by height", loc="left")
         period = f"{spell_time(pairs.time_s.min())[:-3]} to {spell_time(pairs.time_s.max())[:-3]} UTC"
         figure.suptitle(f"A: {pairs.a.path.name}    B: {pairs.b.path.name}\n{period}", wrap=True)
-        figure.savefig(file, format=path.suffix[1:].lower(), dpi=300)
+        figure.savefig(file, format=path.suffix[1:].lower())
 
 
 def _scatter(axes: Axes, quantity: Quantity) -> None:

@@ -9,12 +9,15 @@ from daq.config.site import Site
 from daq.formats.mrr import MrrSpectra
 from daq.product import Product
 from daq.utc import window_of
-from dsp.moments import estimate_moments
+from dsp.moments import Moments, estimate_moments
 from services.chains.profiler.products import Labels, range_corrected_db
 from services.chains.quality import Reason
 from services.chains.variables import variables
 
 _BIN_CORRELATION = 1.94  # the instrument windows its sweeps; this is the figure for Hann's window
+_SURE_SNR_DB = 0.0  # noise never gets there
+_NEIGHBOUR_M_S = 1.0
+_MIN_LAYER_GATES = 3  # two neighbouring gates share some of their noise
 
 
 def mrr_moments(
@@ -37,7 +40,6 @@ def mrr_moments(
         found = estimate_moments(
             power, record.velocity_m_s, averages, false_alarm=false_alarm, bin_correlation=_BIN_CORRELATION
         )
-        leakage = record.range_m == 0  # the transmitter itself
         values = variables(azimuth=0.0, zenith=0.0) | variables(
             "range",
             noise=found.noise,
@@ -48,9 +50,22 @@ def mrr_moments(
             radial_velocity_err=found.velocity_err,
             width=found.width,
             width_err=found.width_err,
-            qc=(~found.detected | leakage) * Reason.NO_ECHO,
+            qc=_reasons(found, record),
         )
         yield labels.product("moments", *period, values, range=record.range_m)
+
+
+def _reasons(found: Moments, record: MrrSpectra) -> np.ndarray:
+    """A weak peak must lie clear of the spoilt bins, whose line has skirts, and belong to a layer."""
+    echo = found.detected & (record.range_m > 0)  # at no range is the transmitter itself
+    weak = echo & (found.snr_db < _SURE_SNR_DB)
+    axis = record.velocity_m_s
+    from_spoilt = np.abs(found.velocity[:, None] - axis[record.spoilt]).min(axis=1)
+    leaked = weak & (from_spoilt < 1.5 * abs(axis[1] - axis[0]))
+    joined = np.abs(np.diff(np.where(echo & ~leaked, found.velocity, np.nan))) < _NEIGHBOUR_M_S
+    layer = np.r_[0, np.cumsum(~joined)]
+    alone = weak & ~leaked & (np.bincount(layer)[layer] < _MIN_LAYER_GATES)
+    return ~echo * Reason.NO_ECHO | leaked * Reason.CLUTTER | alone * Reason.DISCONTINUOUS
 
 
 def _bridge(power: np.ndarray, spoilt: np.ndarray) -> np.ndarray:

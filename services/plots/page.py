@@ -26,10 +26,16 @@ _STYLE: dict[str, Any] = {
 
 
 @contextmanager
-def page(dataset: xr.Dataset) -> Iterator[Figure]:
-    """A titled figure. Draw and save it inside the block, where the style holds."""
+def blank_page(height_in: float = 4) -> Iterator[Figure]:
+    """Draw and save it inside the block, where the style holds."""
     with matplotlib.style.context(["default", _STYLE]):
-        figure = Figure(figsize=(WIDTH_IN, 4), layout="constrained")
+        yield Figure(figsize=(WIDTH_IN, height_in), layout="constrained")
+
+
+@contextmanager
+def page(dataset: xr.Dataset) -> Iterator[Figure]:
+    """A blank page with the product's title."""
+    with blank_page() as figure:
         figure.suptitle(_title(dataset))
         yield figure
 

@@ -139,5 +139,6 @@ def _component(axes: Axes, record: xr.Dataset, name: str) -> None:
     axes.autoscale_view()
     if np.isfinite(values[good]).any() and name != "direction":
         values = np.clip(values, *axes.set_xlim(axes.get_xlim()))  # a wild one sits on the frame
-    axes.plot(values[~good], height[~good], "x", color=VERMILION, markersize=3, mew=0.6, clip_on=False)
+    (crosses,) = axes.plot(values[~good], height[~good], "x", color=VERMILION, markersize=3, mew=0.6)
+    crosses.set(clip_on=False, in_layout=False)
     axes.grid(color="0.9", linewidth=0.5)

@@ -126,3 +126,11 @@ def test_beam_broadening_matches_a_sum_over_the_beam():
     two_way = np.exp(-4 * np.log(2) * (angle / np.radians(6)) ** 2) ** 2
     broadened = np.sqrt(0.4**2 + np.average((30 * np.sin(angle)) ** 2, weights=two_way))
     assert without_beam_broadening(broadened, 30.0**2, 6) == pytest.approx(0.4, abs=0.005)
+
+
+@pytest.mark.parametrize(("velocity", "width"), [(3, 0.6), (0, 0.05)])
+def test_echoes_or_clutter_in_every_gate_are_no_burst_but_hide_none(rng, velocity, width):
+    dwells = [echo(rng, 24, velocity, width, 30) + noise(rng, 24, ROWS) for _ in range(20)]
+    assert not any(spikes.cancel_bursts(series)[1] for series in dwells)
+    dwells[0][:, 150:246] += np.repeat(rng.choice([-300, 300], 24), 4)
+    assert spikes.cancel_bursts(dwells[0])[1]

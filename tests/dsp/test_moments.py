@@ -75,3 +75,10 @@ def test_both_estimators_are_unbiased_and_honest_across_the_nyquist_edge(snr_db)
     assert peaks.width[:, 0].mean() == pytest.approx(0.9, rel=0.03)
     assert 0.88 < np.mean(abs(peaks.width[:, 0] - 0.9) < 2 * peaks.width_err[:, 0]) <= 1
     assert peaks.snr_db[:, 0].mean() == pytest.approx(snr_db, abs=0.4)
+
+
+def test_negative_decibels_and_an_array_of_averages_are_refused():
+    with pytest.raises(ValueError, match="linear"):
+        estimate_moments(np.full(256, -30.0), AXIS, 4)
+    with pytest.raises(ValueError, match="one positive number"):
+        estimate_moments(np.ones((2, 256)), AXIS, np.array([4, 5]))

@@ -55,3 +55,15 @@ def test_an_average_leaves_out_a_wild_value_and_needs_a_majority():
     velocity = np.array([[5.0, 5.0], [5.2, 15.0], [-12.0, NAN]])
     mean = average_beams(velocity, np.full((3, 2), 0.1), np.zeros(3, int), np.full(2, 0.1))
     np.testing.assert_allclose(mean.velocity, [[5.1, NAN]])
+
+
+def test_the_sigma_of_a_missing_radial_does_not_matter():
+    wind = solve_wind(AZIMUTH, ZENITH, [0, 1, 1, -1, NAN], [0.1, 0.1, 0.1, 0.1, 0])
+    assert wind.speed == pytest.approx(np.sqrt(2) / np.sin(np.radians(15)))
+
+
+def test_shapes_that_do_not_fit_are_named():
+    with pytest.raises(ValueError, match="one for each beam"):
+        solve_wind(AZIMUTH, ZENITH, np.ones((5, 2)), [1, 1, 1])
+    with pytest.raises(ValueError, match="zenith"):
+        solve_wind(AZIMUTH, ZENITH[:2], np.ones(5))

@@ -136,3 +136,14 @@ def test_width_and_power_are_corrected():
     np.testing.assert_allclose(
         10 ** (moments[0]["range_corrected_power"] / 10), moments[0]["power"] * (range_m / 1e3) ** 2, 1e-4
     )
+
+
+def test_a_carrier_that_differs_from_gate_to_gate_is_no_wind():
+    blocks, _ = blocks_and_truth("st5", 0, hostile=False, seconds=360)
+    rng = np.random.default_rng(0)
+    for block in blocks:
+        rows = block.samples.reshape(-1, 48, 2)
+        carrier = np.outer(np.exp(0.4j * np.arange(len(rows))), rng.rayleigh(100, 48))
+        rows[:] = np.stack([carrier.real, carrier.imag], -1) + rng.normal(0, 30, rows.shape)
+    (wind,) = products_of(blocks, "wind")
+    assert wind["qc"].all()

@@ -111,3 +111,11 @@ def test_a_wrong_file_is_named(tmp_path, content):
     if content is not None:
         (tmp_path / "wrong.raw").write_bytes(content)
     assert "wrong.raw" in aerodaq("process", tmp_path / "wrong.raw", "--out", tmp_path, expect=2)
+
+
+def test_the_mrrs_top_gates_show_snow_and_not_the_line_at_rest(shared, tmp_path):
+    aerodaq("process", shared / "real/mrr/0308.raw.gz", "--out", tmp_path)
+    moments = product(tmp_path, "moments")
+    good = moments.radial_velocity.where(moments.qc == 0).values
+    assert np.isfinite(good[:, 1:24]).all()
+    assert np.mean((good[:, -4:] < -3) | (good[:, -4:] > -0.4)) < 0.03

@@ -11,6 +11,7 @@ from services.chains.profiler.settings import ProfilerSettings
 
 _UNLIKELY, _DOUBTFUL = 0.1, 0.7
 _LINE_WIDTH_BINS = 0.4  # a line cannot be told from anything narrower
+_CARRIER_BEAMS = 3  # two beams may well see the same radial wind
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class _Rain:
 
 
 def weigh(dwells: Sequence[Dwell], settings: ProfilerSettings) -> list[Candidates]:
-    plain = [_weigh_alone(dwell, settings) for dwell in dwells]
+    plain = [_weigh_alone(*pair, settings) for pair in zip(dwells, _carriers(dwells), strict=True)]
     if not settings.separate_rain:
         return plain
     vertical = {
@@ -51,13 +52,28 @@ def weigh(dwells: Sequence[Dwell], settings: ProfilerSettings) -> list[Candidate
     ]
 
 
-def _weigh_alone(dwell: Dwell, settings: ProfilerSettings) -> Candidates:
-    peaks, bin_m_s = dwell.peaks, 2 * dwell.nyquist_m_s / len(dwell.spectra.velocity)
+def _carriers(dwells: Sequence[Dwell]) -> list[np.ndarray]:
+    """Marks each dwell's peaks on a line that stays where it is, whatever the gate and the beam."""
+    lines = np.array([echoes.standing_line(dwell.peaks, dwell.bin_m_s) for dwell in dwells])
+    marks = []
+    for dwell in dwells:
+        near = np.abs(dwell.peaks.velocity[..., None] - lines) < dwell.bin_m_s / 2
+        beams = sum(
+            near[..., [each.look.pointing == pointing for each in dwells]].any(axis=-1)
+            for pointing in {each.look.pointing for each in dwells}
+        )
+        marks.append((beams >= _CARRIER_BEAMS) & (dwell.peaks.width < dwell.bin_m_s))
+    return marks
+
+
+def _weigh_alone(dwell: Dwell, carrier: np.ndarray, settings: ProfilerSettings) -> Candidates:
+    peaks, bin_m_s = dwell.peaks, dwell.bin_m_s
     line = echoes.narrow(
         peaks, settings.min_width_m_s and max(settings.min_width_m_s, _LINE_WIDTH_BINS * bin_m_s)
     )
     clutter = echoes.at_rest(peaks, bin_m_s, settings.clutter_m_s) & settings.remove_clutter
     line &= np.abs(peaks.velocity) > bin_m_s / 2
+    line |= carrier & (settings.min_width_m_s > 0)
     weight = np.nan_to_num(0.6 + 0.4 * np.clip(np.log10(peaks.margin), 0, 1)) * ~(
         line | clutter | dwell.spurious
     )

@@ -55,6 +55,10 @@ class Dwell:
     reasons: int  # that reject the whole dwell
     remarks: np.ndarray  # (gates,)
 
+    @property
+    def bin_m_s(self) -> float:
+        return 2 * self.nyquist_m_s / len(self.spectra.velocity)
+
 
 class Echo(NamedTuple):
     """One value for each gate."""
