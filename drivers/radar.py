@@ -29,9 +29,13 @@ class Digitiser(Protocol):
     def arm(self, beam_select: int) -> None:
         """Switches the beam, with the transmitter off, and prepares a record."""
 
-    def fire(self) -> None: ...
+    def fire(self) -> None:
+        """The record starts during this call."""
 
     def is_complete(self) -> bool: ...
+
+    def finish(self) -> None:
+        """Checks the complete record, turns the transmitter off, and prepares for `fetch`."""
 
     def fetch(self, channel: int, first_sample: int, samples: int) -> np.ndarray:
         """Counts from the complete record. Channel 0 is I or the IF, and channel 1 is Q."""
@@ -72,9 +76,11 @@ class RadarDriver:
         stream.wait(digitiser.settle_s)
         first_sample = stream.claim(radar.pulses_per_dwell * radar.samples_per_row)
         stamp = stream.now()
-        digitiser.fire()
-        self._await_record(stream)
+        at_least_s, at_most_s = self._record(stream)
+        digitiser.finish()
         samples = self._fetch_gates(stream)
+        record_s = float(radar.pulses_per_dwell * radar.samples_per_period / radar.sample_rate_hz)
+        stream.pace(record_s, at_least_s, at_most_s)
         self._next_beam = (self._next_beam + 1) % len(radar.beams)
         return stream.block(
             first_sample,
@@ -86,12 +92,18 @@ class RadarDriver:
             whole_capture=True,
         )
 
-    def _await_record(self, stream: Stream) -> None:
-        """Polls fastest around the time that the last record took."""
+    def _record(self, stream: Stream) -> tuple[float, float]:
+        """Fires, and returns the least and the most that the record can have taken on the host's clock.
+
+        It polls fastest around the time that the last record took.
+        """
         dwell_s = self._radar.dwell_s
+        before_firing = time.monotonic()
+        self._digitiser.fire()
         fired = time.monotonic()
-        elapsed_s = 0.0
+        elapsed_s = at_least_s = 0.0
         while not self._digitiser.is_complete():
+            at_least_s = elapsed_s  # read before the question was sent
             if elapsed_s > dwell_s + self._digitiser.timeout_s:
                 raise DeviceError(
                     f"a record of {dwell_s:.3g} s was not complete after {elapsed_s:.3g} s; "
@@ -101,6 +113,7 @@ class RadarDriver:
             stream.wait(min(max(pause_s, _SHORTEST_POLL_S), _LONGEST_POLL_S))
             elapsed_s = time.monotonic() - fired
         self._expected_s = min(elapsed_s, dwell_s)
+        return at_least_s, time.monotonic() - before_firing
 
     def _fetch_gates(self, stream: Stream) -> np.ndarray:
         radar = self._radar

@@ -16,6 +16,7 @@ _log = logging.getLogger(__name__)
 _PAGE_SAMPLES = 2048
 _SPARE_SAMPLES = 64  # so that the ring's last writes cannot reach the record's first samples
 _UINT32 = range(2**32)
+_MAX_COUNTS = 2**14  # twice the full scale, which leaves room for the board's calibration
 
 
 def radar(settings: RedPitaya) -> RadarDriver:
@@ -65,19 +66,27 @@ class RedPitayaDigitiser:
         self._link.command("ACQ:TRig AWG_PE", "OUTPUT1:STATE ON", "SOUR1:TRig:INT")
 
     def is_complete(self) -> bool:
+        return all(self._link.query_int(f"{source}:Trig:Fill?", range(2)) for source in self._inputs)
+
+    def finish(self) -> None:
         link = self._link
-        if not all(link.query_int(f"{source}:Trig:Fill?", range(2)) for source in self._inputs):
-            return False
         self._check_undisturbed()
         link.command("OUTPUT1:STATE OFF", "ACQ:STOP")
         ring = range(self._ring_samples)
-        self._trigger_positions = [link.query_int(f"{source}:Trig:Pos?", ring) for source in self._inputs]
-        return True
+        self._trigger_positions = [
+            link.query_steady_int(f"{source}:Trig:Pos?", ring) for source in self._inputs
+        ]
+        self.fetch(0, 0, 1)  # shows the link how this board ends a block, before one that matters
 
     def fetch(self, channel: int, first_sample: int, samples: int) -> np.ndarray:
         position = (self._trigger_positions[channel] + first_sample) % self._ring_samples
         query = f"{self._inputs[channel]}:DATA:Start:N? {position},{samples}"
-        return np.frombuffer(self._link.query_block(query, 2 * samples), ">i2")
+        counts = np.frombuffer(self._link.query_block(query, 2 * samples), ">i2").astype(np.int16)
+        if counts.min() < -_MAX_COUNTS or counts.max() > _MAX_COUNTS:
+            raise DeviceError(
+                f"{self._settings.address}: {query} gave counts that 14 bits cannot; restart the board"
+            )
+        return counts
 
     def close(self) -> None:
         if self._in_control:
@@ -110,7 +119,7 @@ class RedPitayaDigitiser:
         return identity
 
     def _check_memory(self, link: ScpiLink) -> None:
-        size_bytes = link.query_int("ACQ:AXI:SIZE?", _UINT32)
+        size_bytes = link.query_steady_int("ACQ:AXI:SIZE?", _UINT32)
         needed_bytes = 2 * self._ring_samples * len(self._inputs)
         if needed_bytes > size_bytes:
             room = size_bytes // (2 * len(self._inputs) * _PAGE_SAMPLES) * _PAGE_SAMPLES - _SPARE_SAMPLES
@@ -121,7 +130,7 @@ class RedPitayaDigitiser:
             )
 
     def _set_up_recording(self) -> None:
-        start = self._link.query_int("ACQ:AXI:START?", _UINT32)
+        start = self._link.query_steady_int("ACQ:AXI:START?", _UINT32)
         ring_bytes = 2 * self._ring_samples
         commands = [
             f"ACQ:AXI:DEC {self._settings.decimation}",
@@ -159,6 +168,7 @@ class RedPitayaDigitiser:
         """Any client can change the board, and a dwell under a wrong label would give a wrong wind."""
         expected = {f"DIG:PIN? {pin}": level for pin, level in self._pin_levels.items()}
         expected |= {"ACQ:AXI:DEC?": self._settings.decimation, "OUTPUT1:STATE?": 1}
+        expected |= {f"{source}:Trig:Fill?": 1 for source in self._inputs}  # or the ring holds the last beam
         for query, value in expected.items():
             reply = self._link.query(query)
             if {"ON": "1", "OFF": "0"}.get(reply, reply) != str(value):

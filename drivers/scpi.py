@@ -14,6 +14,7 @@ _MAX_LINE_BYTES = 1024
 _MAX_LINE_ENDS = 8
 _MAX_QUEUED_ERRORS = 16
 _READ_BYTES = 2**18
+_BLOCK_ENDS = (b"", b"\n", b"\r\n")
 
 
 class ScpiLink:
@@ -24,9 +25,11 @@ class ScpiLink:
         self._timeout_s = timeout_s
         self._line_end = line_end
         self._resource: MessageBasedResource | None = None
+        self._block_end: bytes | None = None
 
     def open(self) -> None:
         self.close()
+        self._block_end = None
         timeout_ms = round(self._timeout_s * 1000)
         try:
             resource = pyvisa.ResourceManager("@py").open_resource(
@@ -44,11 +47,8 @@ class ScpiLink:
 
     def query(self, *commands: str) -> str:
         """Sends commands, of which the last is a query, and returns its reply."""
-        with self._exchange(commands) as resource:
-            for _ in range(_MAX_LINE_ENDS):  # a block before this reply may have left its terminator
-                line = resource.read_bytes(_MAX_LINE_BYTES, break_on_termchar=True)
-                if line.strip():
-                    break
+        with self._exchange(commands, commands[-1]) as resource:
+            line = _read_line(resource)
             text = line.decode("latin-1").strip()
             if not (text and line.endswith(b"\n") and text.isascii() and text.isprintable()):
                 raise _BadReply(repr(line[:40]))
@@ -61,9 +61,20 @@ class ScpiLink:
                 return number
         raise self._failure(f"{command} was answered with {reply[:40]!r}")
 
+    def query_steady_int(self, command: str, allowed: range) -> int:
+        """Asks twice, since a number with a wrong digit is still a number."""
+        first, second = self.query_int(command, allowed), self.query_int(command, allowed)
+        if first != second:
+            raise self._failure(f"{command} was answered with {first}, and then with {second}")
+        return first
+
     def query_block(self, command: str, size_bytes: int) -> bytes:
-        """Reads a block of known size by count, since its terminator may never come."""
-        with self._exchange((command,)) as resource:
+        """Reads a block of known size by count, since its terminator may never come.
+
+        Bytes gained or lost would shift the data. So the answer to `*OPC?` must follow directly, behind the
+        same terminator as this connection's first block had.
+        """
+        with self._exchange((command, "*OPC?"), command) as resource:
             resource.set_visa_attribute(ResourceAttribute.termchar_enabled, VI_FALSE)
             for _ in range(_MAX_LINE_ENDS):
                 if (header := resource.read_bytes(1)) not in b"\r\n":
@@ -75,6 +86,11 @@ class ScpiLink:
                 raise _BadReply(f"a block of length {length!r}, not {size_bytes}")
             payload = resource.read_bytes(size_bytes, chunk_size=_READ_BYTES)
             resource.set_visa_attribute(ResourceAttribute.termchar_enabled, VI_TRUE)
+            end, done, rest = _read_line(resource).partition(b"1")
+            allowed = _BLOCK_ENDS if self._block_end is None else (self._block_end,)
+            if end not in allowed or not done or rest not in (b"\n", b"\r\n"):
+                raise _BadReply("a block that is longer or shorter than it says")
+            self._block_end = end
             return payload
 
     def command(self, *commands: str) -> None:
@@ -90,7 +106,7 @@ class ScpiLink:
             raise self._failure(f"the device reports {'; '.join(dict.fromkeys(errors))}")
 
     @contextmanager
-    def _exchange(self, commands: tuple[str, ...]) -> Iterator[MessageBasedResource]:
+    def _exchange(self, commands: tuple[str, ...], query: str) -> Iterator[MessageBasedResource]:
         if self._resource is None:
             raise DeviceError(f"{self._address}: not connected")
         try:
@@ -98,10 +114,10 @@ class ScpiLink:
             self._resource.write_raw("".join(line + self._line_end for line in commands).encode("ascii"))
             yield self._resource
         except _BadReply as reply:
-            raise self._failure(f"{commands[-1]} was answered with {reply}") from None
+            raise self._failure(f"{query} was answered with {reply}") from None
         except (pyvisa.Error, OSError) as error:
             if getattr(error, "error_code", None) == StatusCode.error_timeout:
-                raise self._failure(f"no answer to {commands[-1]} within {self._timeout_s:g} s") from None
+                raise self._failure(f"no answer to {query} within {self._timeout_s:g} s") from None
             raise self._failure(f"{error}; check that the device is on and serves SCPI") from None
         except BaseException:
             self.close()
@@ -110,6 +126,16 @@ class ScpiLink:
     def _failure(self, problem: str) -> DeviceError:
         self.close()
         return DeviceError(f"{self._address}: {problem}")
+
+
+def _read_line(resource: MessageBasedResource) -> bytes:
+    """With any empty lines before it."""
+    line = b""
+    for _ in range(_MAX_LINE_ENDS):
+        line += resource.read_bytes(_MAX_LINE_BYTES, break_on_termchar=True)
+        if line.strip():
+            break
+    return line
 
 
 class _BadReply(Exception):

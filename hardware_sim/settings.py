@@ -1,13 +1,32 @@
 """The config sections of the simulated devices."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Self, Literal
 
-from msgspec import Meta
+from msgspec import Meta, structs
 
-from daq.config.section import Positive, Section
+from daq.config.redpitaya import RedPitaya
+from daq.config.section import NonNegative, Positive, Section
+
+FaultKind = Literal["absent", "hang", "late", "garbage", "impostor"]
 
 
-class RadarSimulation(Section, frozen=True, kw_only=True):
+class Fault(Section, frozen=True, kw_only=True):
+    kind: FaultKind
+    at_s: NonNegative = 0.0
+    for_s: Positive
+
+
+class DeviceSimulation(Section, frozen=True, kw_only=True):
+    """The faults of any simulated device. Times are the host's, from the simulator's start."""
+
+    faults: tuple[Fault, ...] = ()
+    random_faults_per_hour: Annotated[float, Meta(ge=0, le=36_000)] = 0.0
+    random_fault_s: Positive = 20.0  # the longest
+    fault_seed: Annotated[int, Meta(ge=0)] = 0
+
+
+class RadarSimulation(DeviceSimulation, frozen=True, kw_only=True):
     """The radar's receiver and echo, whatever digitises them."""
 
     echo_gain_db: Annotated[float, Meta(ge=-200, le=100)] = 0.0
@@ -34,3 +53,10 @@ class RedPitayaSimulation(RadarSimulation, frozen=True, kw_only=True):
     speed: Annotated[float, Meta(ge=0.9)] = 1.0
     block_terminator: bool = True
     memory_mib: Annotated[int, Meta(ge=1, le=412)] = 32
+
+    @classmethod
+    def for_replay(cls, device: RedPitaya, port: int, _folder: Path) -> tuple[RedPitaya, Self]:
+        local = structs.replace(
+            device, address=f"TCPIP::127.0.0.1::{port}::SOCKET", beam_settle_s=0.0, timeout_s=30.0
+        )
+        return local, cls(speed=1e6, memory_mib=412)

@@ -18,6 +18,11 @@ class Board:
         self._recorder = Recorder(source, self._pins, settings.memory_mib * 2**20, settings.speed)
         self.generator = Generator(settings.speed, self._recorder.generator_started)
 
+    def power_cycle(self) -> None:
+        self._pins.reset()
+        self._recorder.power_cycle()
+        self.generator.reset()
+
     def connect(self) -> Responder:
         commands: Commands = {
             "*IDN?": lambda _: "REDPITAYA,INSTR2025,SIMULATED,01-21",

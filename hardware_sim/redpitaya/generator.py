@@ -53,7 +53,7 @@ class Generator:
     def commands(self) -> Commands:
         number, choice = self._set_number, self._set_choice
         return {
-            "GEN:RST": self._reset,
+            "GEN:RST": lambda _: self.reset(),
             "OUTPUT1:STATE": self._set_output,
             "OUTPUT1:STATE?": lambda _: int(self._settings.output),
             "SOUR1:FUNC": partial(choice, "function", ("SINE", "DC", "ARBITRARY")),
@@ -68,7 +68,8 @@ class Generator:
             "SOUR1:TRig:INT": self._trigger,
         }
 
-    def _reset(self, _: Request) -> None:
+    def reset(self) -> None:
+        """The counts of bursts and pulses run on: they belong to the observer, not to the board."""
         self._settings = _Settings()
         self._busy_until = 0.0
 

@@ -13,9 +13,12 @@ class Pins:
     def high(self) -> frozenset[str]:
         return frozenset(pin for pin, level in self._outputs.items() if level)
 
+    def reset(self) -> None:
+        self._outputs.clear()
+
     def commands(self) -> Commands:
         return {
-            "DIG:RST": lambda _: self._outputs.clear(),
+            "DIG:RST": lambda _: self.reset(),
             "DIG:PIN:DIR": self._set_direction,
             "DIG:PIN": self._set_level,
             "DIG:PIN?": lambda request: int(request.choice(*_NAMES) in self.high),

@@ -59,6 +59,10 @@ class Recorder:
         self._rng = np.random.default_rng(0)
         self.reset()
 
+    def power_cycle(self) -> None:
+        self._memory = np.zeros(len(self._memory), self._memory.dtype)
+        self.reset()
+
     def reset(self) -> None:
         self._inputs = {1: _Input(), 2: _Input()}
         self._decimation = 1

@@ -3,12 +3,15 @@
 from daq.block import Block
 from daq.config.redpitaya import RedPitaya
 from hardware_sim.atmosphere import Atmosphere
+from hardware_sim.faults import Faults
 from hardware_sim.line_server import LineServer
 from hardware_sim.playback import Playback
 from hardware_sim.radar import RadarSource
 from hardware_sim.redpitaya.board import LINE_END, Board
-from hardware_sim.settings import RedPitayaSimulation
+from hardware_sim.settings import FaultKind, RedPitayaSimulation
 from hardware_sim.source import Source
+
+_LATE_TIMEOUTS = 1.5
 
 
 class RedPitayaSimulator:
@@ -26,13 +29,34 @@ class RedPitayaSimulator:
         board = Board(self._playback, settings)
         self.generator = board.generator
         self._server = LineServer(*device.host_and_port, LINE_END, board.connect)
+        self._faults = Faults(_ServedBoard(board, self._server), settings, _LATE_TIMEOUTS * device.timeout_s)
+        self._server.relay = self._faults.relay
+
+    @property
+    def fault(self) -> FaultKind | None:
+        return self._faults.current
 
     def start(self) -> None:
-        self._server.start()
+        self._faults.start()
 
     def play(self, block: Block) -> None:
         """Queues one recorded dwell. From now on, records come from the queue alone."""
         self._playback.play(block)
 
+    def inject(self, kind: FaultKind, seconds: float) -> None:
+        """Starts a fault in place of any other. With 0 seconds it is over on return."""
+        self._faults.inject(kind, seconds)
+
     def close(self) -> None:
+        self._faults.close()
         self._server.close()
+
+
+class _ServedBoard:
+    def __init__(self, board: Board, server: LineServer) -> None:
+        self.plug = server.start
+        self.unplug = server.refuse
+        self.power_cycle = board.power_cycle
+
+    def impersonate(self, request: bytes) -> bytes:
+        return b"ACME,PSU-3005,0,1.0" + LINE_END if b"?" in request else b""

@@ -144,6 +144,19 @@ def test_steering_moves_the_turn_and_refuses_an_unknown_beam():
             driver.steer({"azimuth_deg": 45, "zenith_deg": 15})
 
 
+@pytest.mark.parametrize("speed", [0.9, 1.1])
+def test_the_bounds_on_a_record_hold_the_time_that_it_took(speed):
+    settings = radar(pulses_per_dwell=60, pulse_period_us=4000, gate_spacing_m=1500)
+    stream, paces = Stream("radar"), []
+    stream.pace = lambda *bounds: paces.append(bounds)
+    with board(settings, Ramp(), speed=speed), opened(settings) as driver:
+        for _ in range(2):
+            driver.read(stream)
+    assert [device_s for device_s, _, _ in paces] == [0.24, 0.24]
+    assert all(at_least_s <= 0.24 / speed <= at_most_s for _, at_least_s, at_most_s in paces)
+    assert any(at_least_s > 0 for _, at_least_s, _ in paces)
+
+
 def test_clipping_is_flagged():
     settings = radar()
     with board(settings, echo_gain_db=60), opened(settings) as driver:

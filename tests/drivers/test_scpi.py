@@ -27,7 +27,7 @@ def scripted(*replies, timeout_s=20):
 )
 def test_blocks_are_read_by_count_whatever_ends_them(payload, terminator):
     block = b"#4%04d" % len(payload) + payload + terminator
-    with scripted(block, block, b"7\r\n") as link:
+    with scripted(block, b"1\n", block, b"1\r\n", b"7\r\n") as link:
         assert [link.query_block("DATA?", len(payload)) for _ in range(2)] == [payload, payload]
         assert link.query("NEXT?") == "7"
 
@@ -36,8 +36,21 @@ def test_blocks_are_read_by_count_whatever_ends_them(payload, terminator):
     "reply", [b"#9999999999", b"#0abcd\n", b"#1xabcd", b"{1,2}\r\n", b"\n" * 99, b"#13abc"]
 )
 def test_a_wrong_block_is_a_device_error(reply):
-    with scripted(reply) as link, pytest.raises(DeviceError, match="was answered with"):
+    with scripted(reply, b"1\n") as link, pytest.raises(DeviceError, match="was answered with"):
         link.query_block("DATA?", 4)
+
+
+@pytest.mark.parametrize("data", [b"ab", b"abc", b"abXcd", b"aXbc\n", b"aXXb\r\n", b"aXbc1"])
+def test_a_block_that_gained_or_lost_bytes_is_a_device_error(data):
+    with scripted(b"#14abcd\r\n", b"1\r\n", b"#14" + data + b"\r\n", b"1\r\n") as link:
+        link.query_block("DATA?", 4)
+        with pytest.raises(DeviceError, match="longer or shorter"):
+            link.query_block("DATA?", 4)
+
+
+def test_a_number_with_a_wrong_digit_is_a_device_error():
+    with scripted(b"123\n", b"128\n") as link, pytest.raises(DeviceError, match="123, and then with 128"):
+        link.query_steady_int("POS?", range(999))
 
 
 @pytest.mark.parametrize("reply", [b"\xff\x00\n", b"1" * 5000, b"ERR!\n", b"2\n", b"\n" * 99])
@@ -47,7 +60,7 @@ def test_a_wrong_number_is_a_device_error(reply):
 
 
 def test_after_a_timeout_no_late_reply_can_pass_as_the_next():
-    with scripted(b"#14ab", b"cd1\n", timeout_s=0.05) as link:
+    with scripted(b"#14ab", b"", b"cd1\n", timeout_s=0.05) as link:
         with pytest.raises(DeviceError, match="no answer to DATA"):
             link.query_block("DATA?", 4)
         with pytest.raises(DeviceError, match="not connected"):
