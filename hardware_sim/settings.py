@@ -1,7 +1,7 @@
 """The config sections of the simulated devices."""
 
 from pathlib import Path
-from typing import Annotated, Self, Literal
+from typing import Annotated, Literal, Self
 
 from msgspec import Meta, structs
 
