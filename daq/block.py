@@ -30,7 +30,8 @@ class ClockQuality(Struct, frozen=True, omit_defaults=True):
 
     synchronised: bool | None = None
     error_s: float | None = None
-    drift_ppm: float | None = None
+    drift_ppm: float | None = None  # of the instrument against the host
+    drift_err_ppm: float | None = None
 
 
 class Header(Struct, frozen=True):

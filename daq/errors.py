@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class DeviceError(Exception):
     """An instrument is absent, silent or answered wrongly. Reconnecting may cure it."""
+
+
+class StationError(ConnectionError):
+    """A running station, or a part of it, could not be reached or could not do what was asked."""

@@ -3,21 +3,20 @@
 import time
 import uuid
 from fractions import Fraction
-from typing import NamedTuple
 
 import numpy as np
+from msgspec import structs
 
-from daq.block import Block, ClockQuality, Flag, Header, Settings
+from daq.block import Block, Flag, Header, Settings
+from daq.clock import Drift, HostClock, Stamp
 
 
 class Stopped(Exception):
     """Raised out of `Stream.wait` when the station wants the driver to stop."""
 
 
-class Stamp(NamedTuple):
-    time_ns: int
-    quality: ClockQuality = ClockQuality()
-    flags: int = 0
+class Finished(Exception):
+    """Raised by a driver whose data has come to its end, as a recording's does."""
 
 
 class Stream:
@@ -27,6 +26,8 @@ class Stream:
         self.name = name
         self.run_id = uuid.uuid4().hex[:12]
         self.next_sample = next_sample
+        self.clock = HostClock()
+        self._drift = Drift()
         self._delivered_until = next_sample
 
     def claim(self, samples: int) -> int:
@@ -39,7 +40,11 @@ class Stream:
         return first
 
     def now(self) -> Stamp:
-        return Stamp(time.time_ns())
+        return self.clock.now()
+
+    def pace(self, device_s: float, at_least_s: float, at_most_s: float) -> None:
+        """Learns that so long on the device's clock lay between these bounds on the host's monotonic one."""
+        self._drift.add(device_s, at_least_s, at_most_s)
 
     def wait(self, seconds: float) -> None:
         """Sleeps. A driver calls this, with 0 if need be, wherever it could stop safely."""
@@ -60,6 +65,7 @@ class Stream:
         if first_sample != self._delivered_until:
             flags |= Flag.GAP_BEFORE
         self._delivered_until = first_sample + len(samples)
+        drift_ppm, drift_err_ppm = self._drift.ppm
         header = Header(
             stream=self.name,
             run_id=self.run_id,
@@ -67,7 +73,7 @@ class Stream:
             rate_ratio=(rate_hz.numerator, rate_hz.denominator),
             time_ns=stamp.time_ns,
             settings=settings,
-            clock=stamp.quality,
+            clock=structs.replace(stamp.quality, drift_ppm=drift_ppm, drift_err_ppm=drift_err_ppm),
             flags=int(flags),
             capture_samples=len(samples) if whole_capture else 0,
         )

@@ -12,7 +12,8 @@ def describe(config: StationConfig) -> dict[str, dict[str, str]]:
     weather_of(config)
     figures: dict[str, dict[str, str]] = {name: {} for name in config.instruments}
     for name, instrument in config.instruments.items():
-        for processing in instrument.processing:
+        # A recording says what it holds only as it is read.
+        for processing in instrument.processing if instrument.driver != "replay" else ():
             try:
                 figures[name] |= build_chain(processing, config.site).describe(instrument.device)
             except InputError as error:

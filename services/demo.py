@@ -1,6 +1,5 @@
 """`aerodaq demo`: `sim` and `run` on free ports, with each new profile printed beside the truth."""
 
-import socket
 import subprocess
 import tempfile
 import time
@@ -19,17 +18,21 @@ from daq.product import Product
 from daq.utc import to_datetime
 from hardware_sim.atmosphere import Atmosphere
 from services.chains.quality import Reason
+from services.daemon.locks import hold
 from services.daemon.signals import spawn, stop_on_signals
 from services.examples import example
+from services.ports import free_ports, monitor_table
 from services.simulation import weather_of
 
 _MAX_ROWS = 20
 
 
-def run_demo(seconds: float | None, out: Path | None) -> int:
+def run_demo(seconds: float | None, out: Path | None, port: int | None) -> int:
     stop, deadline_s = stop_on_signals(), time.monotonic() + (seconds or float("inf"))
     with ExitStack() as stack:
-        path = _write_config(out or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="aerodaq-"))))
+        path = _write_config(
+            out or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="aerodaq-"))), port
+        )
         config = station.load(path)
         atmosphere = Atmosphere(weather_of(config))
         kept = "" if out else " until the demo ends (--out keeps them)"
@@ -51,17 +54,14 @@ def run_demo(seconds: float | None, out: Path | None) -> int:
     return daemon.returncode
 
 
-def _write_config(folder: Path) -> Path:
+def _write_config(folder: Path, port: int | None) -> Path:
     path, template = folder / "demo.toml", Template(example("demo"))
-    if path.exists() and station.read(path).partition("\n")[0] != template.template.partition("\n")[0]:
+    if path.exists() and not path.read_bytes().startswith(template.template.partition("\n")[0].encode()):
         raise InputError(f"{path} exists and is not the demo's; choose another --out")
-    with ExitStack() as stack:
-        ports = {
-            name: stack.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1]
-            for name in template.get_identifiers()
-        }
-    folder.mkdir(parents=True, exist_ok=True)
-    path.write_text(template.substitute(ports), encoding="utf-8")
+    hold(folder / "state", "monitor").close()  # leave the config of a running demo alone
+    names = template.get_identifiers()
+    values = dict(zip(names, map(str, free_ports(len(names))), strict=True)) | monitor_table(port)
+    path.write_text(template.substitute(values), encoding="utf-8")
     return path
 
 

@@ -27,9 +27,20 @@ class Status(Struct, frozen=True, tag="status"):
     state: str
     detail: str = ""
     readings: dict[str, float] = {}
+    troubles: dict[str, str] = {}  # what deserves an alarm now, by name
 
 
-Message = Block | Product | Mark | Status
+class Alarm(Struct, frozen=True, tag="alarm"):
+    """Sent when it is raised, and again when it clears."""
+
+    source: str
+    name: str
+    active: bool
+    time_ns: int
+    text: str
+
+
+Message = Block | Product | Mark | Status | Alarm
 
 
 def topic_of(message: Message) -> str:
@@ -43,3 +54,5 @@ def topic_of(message: Message) -> str:
             return f"products/{message.instrument}/{message.kind}/"
         case Status():
             return f"status/{message.process}/"
+        case Alarm():
+            return f"alarms/{message.source}/"

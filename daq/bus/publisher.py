@@ -4,33 +4,38 @@ ZeroMQ's PUB socket drops what a late or slow subscriber cannot take. This publi
 backlog instead, and each subscriber reads it at its own pace from its own place.
 """
 
+import queue
 import select
 import threading
 import time
-import uuid
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import msgspec
 import zmq
 
 from daq.bus import sockets, wire
-from daq.bus.messages import Message, topic_of
+from daq.bus.backlog import Backlog
+from daq.bus.keys import Keyring, Right
+from daq.bus.messages import Message
 
 _MAX_REQUEST_BYTES = 65_536
 _MAX_SUBSCRIBERS = 256
+_MAX_WAITING_CALLS = 256
 _FORGET_SILENT_AFTER_S = 30.0
-_BOOKKEEPING_BYTES = 500  # what a backlog entry costs besides its frames
 _MORE, _LAST = int(zmq.SNDMORE | zmq.NOBLOCK), int(zmq.NOBLOCK)
-_read_request = msgspec.msgpack.Decoder(wire.Request).decode
+_read_request = msgspec.msgpack.Decoder(wire.Request | wire.Call).decode
 
 
-class _Entry(NamedTuple):
-    topic: str
-    frames: list[Any]
-    size: int
+class IncomingCall(NamedTuple):
+    caller: bytes
+    right: Right
+    method: str
+    arguments: dict[str, Any]
 
 
 @dataclass
@@ -43,17 +48,19 @@ class _Reader:
 
 
 class Publisher:
-    """`publish` never waits for a subscriber; past `backlog_bytes` the oldest messages go."""
+    """`publish` never waits for a subscriber. With a keyring, only its clients get in."""
 
-    def __init__(self, address: str, backlog_bytes: int = 128 * 2**20) -> None:
-        self._socket = sockets.listen(address, _MAX_REQUEST_BYTES)
+    def __init__(
+        self, address: str, backlog_bytes: int = 128 * 2**20, keyring: Keyring | None = None
+    ) -> None:
+        if address.startswith("ipc://"):
+            Path(address.removeprefix("ipc://")).parent.mkdir(parents=True, exist_ok=True)
+        self._socket = sockets.listen(address, _MAX_REQUEST_BYTES, keyring)
         self.address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
         self.malformed = 0
-        self._epoch = uuid.uuid4().hex[:12]
-        self._backlog: dict[int, _Entry] = {}
-        self._limit_bytes, self._held_bytes = backlog_bytes, 0
-        self._oldest = self._next = 1
-        self._counts: Counter[str] = Counter()
+        self.calls: queue.Queue[IncomingCall] = queue.Queue(_MAX_WAITING_CALLS)
+        self._keyring = keyring
+        self._backlog = Backlog(backlog_bytes)
         self._readers: dict[bytes, _Reader] = {}
         self._received: dict[str, int] = {}
         self._finished: dict[str, int] = {}
@@ -64,21 +71,16 @@ class Publisher:
 
     def publish(self, message: Message) -> int:
         """Returns the message's sequence number. Its arrays must not change afterwards."""
-        topic = topic_of(message)
         with self._changed:
-            sequence = self._next
-            frames = wire.encode(message, wire.Position(self._epoch, sequence), self._counts[topic])
-            size = sum(map(len, frames)) + _BOOKKEEPING_BYTES
-            frames[2] = zmq.Frame(frames[2])
-            self._backlog[sequence] = _Entry(topic, frames, size)
-            self._held_bytes += size
-            self._counts[topic] += 1
-            self._next += 1
-            while self._held_bytes > self._limit_bytes and self._oldest < sequence:
-                self._held_bytes -= self._backlog.pop(self._oldest).size
-                self._oldest += 1
+            sequence = self._backlog.append(message)
             self._exchange()
         return sequence
+
+    def reply(self, call: IncomingCall, reply: wire.Reply) -> None:
+        encoded = msgspec.msgpack.encode(reply)
+        with self._changed:
+            self._send(call.caller, [encoded])
+            self._exchange()
 
     def wait_received(self, names: Collection[str], sequence: int, timeout_s: float) -> bool:
         """Back-pressure, for a source that can wait: have these subscribers read up to a message?"""
@@ -90,6 +92,10 @@ class Publisher:
     def finished_by(self, name: str) -> int:
         """The last message that a subscriber has said it no longer needs."""
         return self._finished.get(name, 0)
+
+    @property
+    def oldest_held(self) -> int:
+        return self._backlog.oldest
 
     def close(self) -> None:
         with self._changed:
@@ -116,7 +122,7 @@ class Publisher:
 
     def _exchange(self) -> None:
         # The socket's descriptor signals edges only, and sending can swallow one: look again after it.
-        for _ in range(_MAX_SUBSCRIBERS):
+        for _ in range(8):
             for identity, reader in list(self._readers.items()):
                 self._feed(identity, reader)
             if not self._take_requests():
@@ -124,25 +130,35 @@ class Publisher:
 
     def _take_requests(self) -> bool:
         taken = 0
-        while taken < _MAX_SUBSCRIBERS and self._socket.getsockopt(zmq.EVENTS) & 1:  # type: ignore[operator]
-            identity, *frames = self._socket.recv_multipart()
+        while taken < _MAX_SUBSCRIBERS and sockets.has_input(self._socket):
+            sender, frame, *_ = sockets.receive_frames(self._socket)
             taken += 1
+            right = self._keyring.right_of(str(frame.get("User-Id"))) if self._keyring else Right.CONTROL
             try:
-                request = _read_request(frames[0])
+                request = _read_request(frame.buffer)
             except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
                 self.malformed += 1
                 continue
-            self._note(identity, request)
+            if isinstance(request, wire.Call):
+                with suppress(queue.Full):  # the caller then times out
+                    self.calls.put_nowait(
+                        IncomingCall(sender.bytes, right, request.method, request.arguments)
+                    )
+            elif right:
+                self._note(sender.bytes, request, right)
+            else:
+                self._readers.pop(sender.bytes, None)
         if taken:
             self._changed.notify_all()
         return taken > 0
 
-    def _note(self, identity: bytes, request: wire.Request) -> None:
+    def _note(self, identity: bytes, request: wire.Request, right: Right) -> None:
+        backlog, now_s = self._backlog, time.monotonic()
         received, finished = (
-            min(place.sequence, self._next - 1) if place.epoch == self._epoch else 0
+            min(place.sequence, backlog.next - 1) if place.epoch == backlog.epoch else 0
             for place in (request.received, request.finished)
         )
-        name, now_s = request.name, time.monotonic()
+        name = request.name if right == Right.CONTROL else ""  # a watcher must not sign for the archive
         if name and (name in self._finished or len(self._finished) < _MAX_SUBSCRIBERS):
             self._finished[name] = max(finished, self.finished_by(name))
             self._received[name] = max(received, self._finished[name])
@@ -152,9 +168,11 @@ class Publisher:
                 for key, reader in self._readers.items()
                 if now_s - reader.heard_s < _FORGET_SILENT_AFTER_S
             }
-            if len(self._readers) >= _MAX_SUBSCRIBERS:
+            if len(self._readers) >= _MAX_SUBSCRIBERS and not name:
                 return
-            start = self._next if request.live else (received or self.finished_by(name)) + 1
+            start = (
+                backlog.next if request.live and not received else (received or self.finished_by(name)) + 1
+            )
             self._readers[identity] = _Reader(tuple(request.topics), start)
         reader = self._readers[identity]
         reader.heard_s = now_s
@@ -162,21 +180,26 @@ class Publisher:
             reader.in_flight_bytes -= reader.in_flight.popleft()[1]
 
     def _feed(self, identity: bytes, reader: _Reader) -> None:
-        reader.next_sequence = max(reader.next_sequence, self._oldest)
+        backlog = self._backlog
         while (
-            reader.next_sequence < self._next
+            reader.next_sequence < backlog.next
             and reader.in_flight_bytes < sockets.WINDOW_BYTES
             and len(reader.in_flight) < sockets.WINDOW_MESSAGES
         ):
-            entry = self._backlog[reader.next_sequence]
+            entry = backlog.first_from(reader.next_sequence)
             if entry.topic.startswith(reader.topics):
-                try:
-                    for frame in (identity, entry.frames[0], entry.frames[1]):
-                        self._socket.send(frame, _MORE)
-                    self._socket.send(entry.frames[2], _LAST, copy=False)
-                except zmq.ZMQError:
+                if not self._send(identity, entry.frames):
                     del self._readers[identity]  # it has gone; if it returns it will say where it was
                     return
-                reader.in_flight.append((reader.next_sequence, entry.size))
+                reader.in_flight.append((entry.sequence, entry.size))
                 reader.in_flight_bytes += entry.size
-            reader.next_sequence += 1
+            reader.next_sequence = entry.sequence + 1
+
+    def _send(self, identity: bytes, frames: list[Any]) -> bool:
+        try:
+            for frame in (identity, *frames[:-1]):
+                self._socket.send(frame, _MORE)
+            self._socket.send(frames[-1], _LAST, copy=False)
+        except zmq.ZMQError:
+            return False
+        return True

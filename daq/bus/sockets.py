@@ -1,14 +1,81 @@
-"""The socket options that every connection of the station shares."""
+"""Opens the station's sockets. None listens off loopback without CURVE."""
 
+import logging
+import socket as network
 import time
+import uuid
+from functools import cache
+from typing import TYPE_CHECKING, NamedTuple
 
 import zmq
 
+from daq.bus.keys import ClientKey, Keyring, Right
+from daq.config.network import is_local
 from daq.errors import InputError
+
+if TYPE_CHECKING:
+    from zmq.auth.thread import ThreadAuthenticator
 
 # Unacknowledged data that one subscriber may have on its way. It answers at a quarter of either.
 WINDOW_BYTES = 16 * 2**20
 WINDOW_MESSAGES = 256
+
+_log = logging.getLogger(__name__)
+
+
+class Peer(NamedTuple):
+    """Where to connect, and the key to show there."""
+
+    address: str
+    key: ClientKey | None = None
+
+
+def listen(address: str, max_message_bytes: int, keyring: Keyring | None = None) -> zmq.Socket:
+    if not keyring and not is_local(address):
+        raise InputError(f"{address} is off loopback, which needs keys; run `aerodaq keys init`")
+    socket = _open(zmq.ROUTER, max_message_bytes)
+    socket.router_mandatory = 1
+    socket.rcvhwm = 32
+    if keyring:
+        domain = uuid.uuid4().hex
+        _authenticator().configure_curve_callback(domain, _Doorkeeper(keyring))
+        socket.zap_domain = domain.encode()
+        socket.curve_secretkey = keyring.station.secret.encode()
+        socket.curve_server = True
+    for _ in range(10):  # a socket that was just closed frees its port a moment later
+        try:
+            socket.bind(_resolved(address))
+            return socket
+        except (zmq.ZMQError, OSError) as error:
+            reason = error.strerror
+            time.sleep(0.05)
+    socket.close()
+    raise InputError(f"cannot listen on {address}: {reason}; stop what uses it, or choose another address")
+
+
+def dial(peer: Peer, max_message_bytes: int) -> zmq.Socket:
+    socket = _open(zmq.DEALER, max_message_bytes)
+    socket.immediate = 1  # queue nothing for a peer that is not there
+    if key := peer.key:
+        socket.curve_publickey, socket.curve_secretkey = key.public.encode(), key.secret.encode()
+        socket.curve_serverkey = key.station.encode()
+    try:
+        socket.connect(peer.address)
+    except zmq.ZMQError as error:
+        socket.close()
+        raise InputError(f"cannot connect to {peer.address}: {error.strerror}") from None
+    return socket
+
+
+def has_input(socket: zmq.Socket) -> bool:
+    return bool(socket.getsockopt(zmq.EVENTS) & 1)  # type: ignore[operator]
+
+
+def receive_frames(socket: zmq.Socket) -> list[zmq.Frame]:
+    frames = [socket.recv(copy=False)]
+    while frames[-1].more:
+        frames.append(socket.recv(copy=False))
+    return frames
 
 
 def _open(kind: int, max_message_bytes: int) -> zmq.Socket:
@@ -23,26 +90,29 @@ def _open(kind: int, max_message_bytes: int) -> zmq.Socket:
     return socket
 
 
-def listen(address: str, max_message_bytes: int) -> zmq.Socket:
-    socket = _open(zmq.ROUTER, max_message_bytes)
-    socket.router_mandatory = 1
-    for _ in range(10):  # a socket that was just closed frees its port a moment later
-        try:
-            socket.bind(address)
-            return socket
-        except zmq.ZMQError as error:
-            reason = zmq.strerror(error.errno or 0)
-            time.sleep(0.05)
-    socket.close()
-    raise InputError(f"cannot listen on {address}: {reason}; stop what uses it, or choose another address")
+def _resolved(address: str) -> str:
+    """ZeroMQ binds to numbers only."""
+    if not address.startswith("tcp://"):
+        return address
+    host, _, port = address.removeprefix("tcp://").rpartition(":")
+    return f"tcp://{network.gethostbyname(host)}:{port}"
 
 
-def dial(address: str, max_message_bytes: int) -> zmq.Socket:
-    socket = _open(zmq.DEALER, max_message_bytes)
-    socket.immediate = 1  # queue nothing for a peer that is not there
-    try:
-        socket.connect(address)
-    except zmq.ZMQError as error:
-        socket.close()
-        raise InputError(f"cannot connect to {address}: {zmq.strerror(error.errno or 0)}") from None
-    return socket
+class _Doorkeeper:
+    def __init__(self, keyring: Keyring) -> None:
+        self._keyring = keyring
+
+    def callback(self, _domain: str, public: bytes) -> bool:
+        known = self._keyring.right_of(public.decode()) > Right.NONE
+        if not known:
+            _log.warning("refused a client with an unknown key")
+        return known
+
+
+@cache
+def _authenticator() -> "ThreadAuthenticator":
+    from zmq.auth.thread import ThreadAuthenticator  # it brings in asyncio
+
+    authenticator = ThreadAuthenticator()
+    authenticator.start()
+    return authenticator

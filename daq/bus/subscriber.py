@@ -11,7 +11,7 @@ import zmq
 
 from daq.block import MAX_BLOCK_BYTES
 from daq.bus import sockets, wire
-from daq.bus.messages import Message, topic_of
+from daq.bus.messages import Mark, Message, Status, topic_of
 
 _log = logging.getLogger(__name__)
 _ASK_EVERY_S = 0.2
@@ -28,10 +28,17 @@ class Subscriber:
     """
 
     def __init__(
-        self, addresses: Sequence[str], topics: Sequence[str] = ("",), *, name: str = "", live: bool = False
+        self,
+        peers: Sequence[sockets.Peer | str],
+        topics: Sequence[str] = ("",),
+        *,
+        name: str = "",
+        live: bool = False,
     ) -> None:
         request = wire.Request(wire.VERSION, name, list(topics), live, _NOWHERE, _NOWHERE)
-        self._feeds = deque(_Feed(address, request) for address in addresses)
+        self._feeds = deque(
+            _Feed(sockets.Peer(peer) if isinstance(peer, str) else peer, request) for peer in peers
+        )
         self._next_ask_s = 0.0
 
     @property
@@ -60,6 +67,11 @@ class Subscriber:
             wait_ms = 1 + int(1000 * (min(deadline_s, self._next_ask_s) - now_s))
             zmq.zmq_poll([(feed.socket, 1) for feed in self._feeds], wait_ms)
 
+    @property
+    def position(self) -> wire.Position:
+        """Of the message just received."""
+        return self._feeds[0].received
+
     def receipt(self) -> Callable[[], None]:
         """Call the result once the message just received, and all before it, are no longer needed."""
         feed = self._feeds[0]
@@ -81,8 +93,8 @@ class Subscriber:
 class _Feed:
     """The connection to one publisher."""
 
-    def __init__(self, address: str, request: wire.Request) -> None:
-        self._address, self._request = address, request
+    def __init__(self, peer: sockets.Peer, request: wire.Request) -> None:
+        self._peer, self._request = peer, request
         self.received = self._finished = _NOWHERE
         self.missed = self.malformed = 0
         self._expected: dict[str, int] = {}
@@ -90,7 +102,7 @@ class _Feed:
         self._dial()
 
     def _dial(self) -> None:
-        self.socket = sockets.dial(self._address, MAX_BLOCK_BYTES + 1024)
+        self.socket = sockets.dial(self._peer, MAX_BLOCK_BYTES + 1024)
         self._connected_s = time.monotonic()
 
     def ask(self) -> None:
@@ -99,7 +111,7 @@ class _Feed:
             self.socket.send(msgspec.msgpack.encode(request), zmq.NOBLOCK)
         except zmq.Again:
             # ZeroMQ does not reconnect after an oversized message or a refused key.
-            if time.monotonic() - self._connected_s > _REDIAL_AFTER_S:
+            if time.monotonic() - self._connected_s > _REDIAL_AFTER_S and not sockets.has_input(self.socket):
                 self.socket.close()
                 self._dial()
             return
@@ -111,17 +123,15 @@ class _Feed:
         self.ask()
 
     def take(self) -> Message | None:
-        if not self.socket.getsockopt(zmq.EVENTS) & 1:  # type: ignore[operator]
+        if not sockets.has_input(self.socket):
             return None
-        frames = [self.socket.recv(copy=False)]
-        while frames[-1].more:
-            frames.append(self.socket.recv(copy=False))
+        frames = sockets.receive_frames(self.socket)
         try:
             message, position, number = wire.decode(frames)
         except wire.WireError as error:
             self.malformed += 1
             if self.malformed.bit_count() == 1:  # ever more rarely, so that a flood cannot fill the log
-                _log.warning("malformed message %d from %s: %s", self.malformed, self._address, error)
+                _log.warning("malformed message %d from %s: %s", self.malformed, self._peer.address, error)
             return None
         if position.epoch != self.received.epoch or len(self._expected) > _MAX_TOPICS:
             self._expected.clear()
@@ -129,7 +139,7 @@ class _Feed:
             return None  # sent again after a reconnection
         topic = topic_of(message)
         self.missed += max(number - self._expected.get(topic, number), 0)
-        self._expected[topic] = number + 1
+        self._expected[topic] = number + (not isinstance(message, Status | Mark))  # those are not counted
         self.received = position
         self._unanswered_bytes += sum(map(len, frames))
         self._unanswered_messages += 1

@@ -9,7 +9,7 @@ import numpy as np
 from msgspec import Meta, Struct
 
 from daq.block import MAX_BLOCK_BYTES, Block, Header
-from daq.bus.messages import Mark, Message, Status, topic_of
+from daq.bus.messages import Alarm, Mark, Message, Status, topic_of
 from daq.product import Attributes, Product, Variable
 
 VERSION = 1
@@ -27,8 +27,8 @@ class Position(NamedTuple):
     sequence: int
 
 
-class Request(Struct, frozen=True):
-    """A subscriber's only message: what it wants, how far it has read, and what it no longer needs."""
+class Request(Struct, frozen=True, tag="request"):
+    """A subscriber's message: what it wants, how far it has read, and what it no longer needs."""
 
     version: int
     name: Annotated[str, Meta(max_length=200)]
@@ -36,6 +36,20 @@ class Request(Struct, frozen=True):
     live: bool
     received: Position
     finished: Position
+
+
+class Call(Struct, frozen=True, tag="call"):
+    """A question or a command, which gets one `Reply`."""
+
+    version: int
+    method: str
+    arguments: dict[str, Any]
+
+
+class Reply(Struct, frozen=True):
+    result: Any = None
+    error: str = ""
+    callers_fault: bool = True
 
 
 class _Array(Struct, array_like=True):
@@ -68,7 +82,7 @@ class _Envelope(Struct):
     version: int
     position: Position
     count: int  # messages that came before on this topic, so that a reader can count those it missed
-    body: _Block | _Product | Mark | Status
+    body: _Block | _Product | Mark | Status | Alarm
 
 
 class _Versioned(Struct):
@@ -88,7 +102,7 @@ _NOWHERE = Position("", 0)
 
 def encode(message: Message, position: Position = _NOWHERE, number_in_topic: int = 0) -> list[Any]:
     """The frames of a message. A block's samples are not copied, so they must not change afterwards."""
-    body: _Block | _Product | Mark | Status
+    body: _Block | _Product | Mark | Status | Alarm
     payload: bytes | np.ndarray = b""
     match message:
         case Block():
@@ -127,6 +141,15 @@ def decode(frames: Sequence[Any]) -> Delivery:
     if len(payload):
         raise WireError(f"{len(payload)} bytes follow the arrays that the header describes")
     return Delivery(message, envelope.position, envelope.count)
+
+
+def pack(message: Message) -> bytes:
+    """A message in one piece, to store it or to put it in a reply."""
+    return _pack([memoryview(frame) for frame in encode(message)])
+
+
+def unpack(packed: bytes) -> Message:
+    return decode(msgspec.msgpack.decode(packed)).message
 
 
 def _open_envelope(frame: Any) -> _Envelope:

@@ -43,6 +43,11 @@ def convert(table: Any, kind: type[T], place: str) -> T:
         raise InputError(f"{key}: {_cure(problem)}") from None
 
 
+def as_table(section: Any) -> dict[str, Any]:
+    """The inverse of `convert`."""
+    return msgspec.json.decode(msgspec.json.encode(section))
+
+
 def _cure(problem: str) -> str:
     problem = problem.replace(" | null", "")
     for term, words in _PLAIN_WORDS.items():

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import msgspec
-from msgspec import Meta
 
 from daq import plugins
-from daq.config.section import Section, convert, suggest
+from daq.config.operations import Alarms, Bus, Monitor, PathText, Recording, Supervision
+from daq.config.section import Section, as_table, convert, suggest
 from daq.config.site import Site
 from daq.errors import InputError
 from daq.formats.text import read_text
@@ -20,20 +20,18 @@ from daq.formats.text import read_text
 VERSION = 1
 _MAX_BYTES = 2**20
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9-]{0,31}")
-_ADDRESS = re.compile(r"ipc://.+|tcp://[A-Za-z0-9.-]+:\d{1,5}")
-_SUBTABLES = ("processing", "simulation")
-
-
-class Bus(Section, frozen=True, kw_only=True):
-    backlog_mb: Annotated[float, Meta(gt=0, le=65_536)] = 128.0
-    addresses: dict[str, str] = {}  # by process; the others use ipc
+_COMMON_KEYS = ("driver", "identity", "record", "processing", "simulation")
 
 
 class _File(Section, frozen=True, kw_only=True):
     version: int = VERSION
-    data_dir: Annotated[str, Meta(min_length=1, pattern=r"^[^\x00-\x1f]*$")] = "data"
+    data_dir: PathText = "data"
     site: Site = Site()
     bus: Bus = Bus()
+    monitor: Monitor = Monitor()
+    supervision: Supervision = Supervision()
+    recording: Recording = Recording()
+    alarms: Alarms = Alarms()
     simulation: dict[str, Any] = {}
     instruments: dict[str, Any] = {}
 
@@ -54,16 +52,31 @@ class Instrument:
     device: Any
     processing: tuple[Processing, ...]
     simulation: Any  # None where the driver has no simulator
+    identity: str  # what the device's own identity must contain
+    record: bool
 
 
 @dataclass(frozen=True)
 class StationConfig:
+    table: dict[str, Any]  # as the file had it, to hand to other processes
     path: Path
     data_dir: Path
     site: Site
     bus: Bus
+    monitor: Monitor
+    supervision: Supervision
+    recording: Recording
+    alarms: Alarms
     simulation: dict[str, Any]
     instruments: dict[str, Instrument]
+
+    @property
+    def state_dir(self) -> Path:
+        return self.data_dir / "state"
+
+    @property
+    def keys_dir(self) -> Path:
+        return self.path.parent / Path(self.bus.keys_dir).expanduser()
 
     @property
     def drivers(self) -> list[str]:
@@ -76,31 +89,27 @@ class StationConfig:
     @property
     def processes(self) -> list[str]:
         """In the order of the data's flow, which is the order in which they stop."""
-        return [*self.drivers, *self.workers, "archive"]
-
-
-def read(path: Path) -> str:
-    return read_text(path, _MAX_BYTES)
+        return [*self.drivers, *self.workers, "archive", "monitor"]
 
 
 def load(path: Path) -> StationConfig:
-    return parse(read(path), path)
+    return parse(read_text(path, _MAX_BYTES), path)
 
 
 def parse(text: str, path: Path) -> StationConfig:
-    """`path` names the file in errors, and anchors a relative data folder."""
+    """`path` names the file in errors, and anchors relative folders."""
     with _naming(path):
-        return _build(tomllib.loads(text), path)
+        return build(tomllib.loads(text), path)
 
 
 def load_processing(path: Path) -> tuple[Site | None, list[Processing]]:
     """The site and chains of a station file, or of a file with only [site] and [processing] tables."""
-    text = read(path)
+    text = read_text(path, _MAX_BYTES)
     with _naming(path):
         table = tomllib.loads(text)
         site = convert(table["site"], Site, "site") if "site" in table else None
         if "instruments" in table:
-            instruments = _build(table, path).instruments.values()
+            instruments = build(table, path).instruments.values()
             return site, [chain for instrument in instruments for chain in instrument.processing]
         chain = table.pop("processing", None)
         _file(table)
@@ -127,17 +136,22 @@ def _file(table: dict[str, Any]) -> _File:
     return convert(table, _File, "")
 
 
-def _build(table: dict[str, Any], path: Path) -> StationConfig:
+def build(table: dict[str, Any], path: Path) -> StationConfig:
     file = _file(table)
     if not file.instruments:
         raise InputError(
             "instruments: there is none; add an [instruments.NAME] table, as `aerodaq init` shows"
         )
     config = StationConfig(
+        table=table,
         path=path.absolute(),
         data_dir=(path.parent / Path(file.data_dir).expanduser()).resolve(),
         site=file.site,
         bus=file.bus,
+        monitor=file.monitor,
+        supervision=file.supervision,
+        recording=file.recording,
+        alarms=file.alarms,
         simulation=file.simulation,
         instruments={name: _instrument(name, each) for name, each in file.instruments.items()},
     )
@@ -149,10 +163,10 @@ def _check_addresses(config: StationConfig) -> None:
     users: dict[str, str] = {}
     for process, address in config.bus.addresses.items():
         place = f'bus.addresses."{process}"'
+        if process == "monitor":
+            raise InputError(f"{place}: set monitor.control_address instead")
         if process not in config.processes:
             raise InputError(f"{place}: no such process; {suggest(process, config.processes)}")
-        if not _ADDRESS.fullmatch(address):
-            raise InputError(f"{place}: write tcp://HOST:PORT or ipc://PATH, not {address!r}")
         if users.setdefault(address, process) != process:
             raise InputError(f"{place}: {users[address]} has that address; give each process its own")
 
@@ -162,10 +176,10 @@ def _instrument(name: str, table: Any) -> Instrument:
     if not _NAME.fullmatch(name):
         raise InputError(f"{place}: name it with up to 32 letters, digits and hyphens, a letter first")
     driver, plugin = _choose("drivers", table, "driver", place)
-    known = ["driver", *_SUBTABLES, *(field.encode_name for field in msgspec.structs.fields(plugin.settings))]
+    known = [*_COMMON_KEYS, *(field.encode_name for field in msgspec.structs.fields(plugin.settings))]
     for key in table.keys() - known:
         raise InputError(f"{place}.{key}: unknown key; {suggest(key, known)}")
-    device = {key: value for key, value in table.items() if key not in ("driver", *_SUBTABLES)}
+    device = {key: value for key, value in table.items() if key not in _COMMON_KEYS}
     simulation: Any = None
     if driver in plugins.installed("simulators") or "simulation" in table:
         _, simulator = _choose("simulators", table, "driver", place)
@@ -173,7 +187,11 @@ def _instrument(name: str, table: Any) -> Instrument:
     processing = (
         (parse_processing(name, table["processing"], f"{place}.processing"),) if "processing" in table else ()
     )
-    return Instrument(name, driver, convert(device, plugin.settings, place), processing, simulation)
+    identity = convert(table.get("identity", ""), str, f"{place}.identity")
+    record = convert(table.get("record", True), bool, f"{place}.record")
+    return Instrument(
+        name, driver, convert(device, plugin.settings, place), processing, simulation, identity, record
+    )
 
 
 def parse_processing(name: str, table: Any, place: str) -> Processing:
@@ -184,7 +202,7 @@ def parse_processing(name: str, table: Any, place: str) -> Processing:
 
 def processing_table(processing: Processing) -> dict[str, Any]:
     """The inverse of `parse_processing`, with every default spelt out."""
-    return {"chain": processing.chain, **msgspec.json.decode(msgspec.json.encode(processing.settings))}
+    return {"chain": processing.chain, **as_table(processing.settings)}
 
 
 def _choose(group: plugins.Group, table: Any, key: str, place: str) -> tuple[str, plugins.Plugin]:

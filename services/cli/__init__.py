@@ -6,8 +6,8 @@ import sys
 import click
 
 from daq import __version__
-from daq.errors import DeviceError, InputError
-from services.cli import compare, files, products, station
+from daq.errors import DeviceError, InputError, StationError
+from services.cli import compare, files, keys, products, remote, station, systemd
 
 _BAD_INPUT = 2
 
@@ -18,9 +18,9 @@ def cli() -> None:
     """The software of an atmospheric sounding station. To see it work: aerodaq demo"""
 
 
-for _module in (station, files, products, compare):
-    for _command in vars(_module).values():
-        if isinstance(_command, click.Command):
+for _module in (station, keys, remote, files, products, compare, systemd):
+    for _name, _command in vars(_module).items():
+        if isinstance(_command, click.Command) and not _name.startswith("_"):
             cli.add_command(_command)
 
 
@@ -31,7 +31,7 @@ def main() -> None:
     except InputError as error:
         click.echo(f"Error: {error}", err=True)
         sys.exit(_BAD_INPUT)
-    except DeviceError as error:
+    except (DeviceError, StationError) as error:
         click.echo(f"Error: {error}", err=True)
         sys.exit(1)
     except OSError as error:

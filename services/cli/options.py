@@ -1,6 +1,7 @@
 """Argument types that commands share."""
 
 import math
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -21,3 +22,27 @@ class Finite(click.FloatRange):
 
 
 SECONDS = Finite(0, min_open=True)
+station_file = click.argument("path", metavar="STATION.toml", type=PATH)
+http_port = click.option(
+    "--port",
+    type=click.IntRange(0, 65_535),
+    metavar="P",
+    help="The console's HTTP port [default: 8600 if free].",
+)
+
+
+def processing_options(command: Callable[..., None]) -> Callable[..., None]:
+    """The arguments of `Choices.from_flags`."""
+    options = [
+        click.option("--as", "chain", metavar="CHAIN", help="The chain to run, if the file does not say."),
+        click.option("--config", type=PATH, help="A station file, or a file with a [processing] table."),
+        click.option(
+            "--average", "average_s", type=Finite(1, 86_400), metavar="SECONDS", help="Averaging window."
+        ),
+        click.option(
+            "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Set a processing key."
+        ),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command

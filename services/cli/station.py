@@ -2,22 +2,22 @@
 
 import sys
 from pathlib import Path
+from typing import Any
 
 import click
 
-from services.cli.options import FOLDER, PATH, SECONDS
-
-_station_file = click.argument("path", metavar="STATION.toml", type=PATH)
+from services.cli.options import FOLDER, PATH, SECONDS, http_port, processing_options, station_file
 
 
 @click.command()
 @click.option("--seconds", type=SECONDS, metavar="S", help="Stop after this long, not at Ctrl-C.")
 @click.option("--out", type=FOLDER, help="Keep the config and the data here, not in a temporary folder.")
-def demo(seconds: float | None, out: Path | None) -> None:
+@http_port
+def demo(seconds: float | None, out: Path | None, port: int | None) -> None:
     """Run a simulated station, and show its winds beside the truth."""
     from services.demo import run_demo
 
-    sys.exit(run_demo(seconds, out))
+    sys.exit(run_demo(seconds, out, port))
 
 
 @click.command()
@@ -35,7 +35,7 @@ def init(folder: Path) -> None:
 
 
 @click.command()
-@_station_file
+@station_file
 @click.option("--strict", is_flag=True, help="Exit with status 1 if a device does not answer.")
 def check(path: Path, strict: bool) -> None:
     """Validate a config, show what it implies, and probe its devices."""
@@ -55,7 +55,7 @@ def check(path: Path, strict: bool) -> None:
 
 
 @click.command()
-@_station_file
+@station_file
 def sim(path: Path) -> None:
     """Serve simulated devices at the config's addresses."""
     from daq.config import station
@@ -69,10 +69,40 @@ def sim(path: Path) -> None:
 
 
 @click.command()
-@_station_file
-@click.option("--only", multiple=True, metavar="NAME", help="Run just this process, such as radar.driver.")
+@station_file
+@click.option(
+    "--only",
+    multiple=True,
+    metavar="NAME",
+    help="Run just a process (radar.driver), an instrument or a role (worker).",
+)
 def run(path: Path, only: tuple[str, ...]) -> None:
-    """Run the station until Ctrl-C or SIGTERM."""
+    """Run the station until Ctrl-C or SIGTERM. SIGHUP reloads the config."""
+    from daq.config import station
     from services.daemon.supervisor import supervise
 
-    sys.exit(supervise(path, only))
+    sys.exit(supervise(station.load(path), [name for names in only for name in names.split(",")]))
+
+
+@click.command()
+@click.argument("inputs", metavar="RECORDING...", nargs=-1, required=True, type=PATH)
+@click.option(
+    "--speed", default="1", metavar="X|max", help="Times real time, or as fast as can be [default: 1]."
+)
+@click.option(
+    "--out", default="replay", type=FOLDER, help="Folder for the products and logs [default: replay]."
+)
+@http_port
+@processing_options
+def replay(inputs: tuple[Path, ...], speed: str, out: Path, port: int | None, **flags: Any) -> None:
+    """Run a station on recordings, served by the simulated device."""
+    from services.daemon.supervisor import supervise
+    from services.offline.choices import Choices
+    from services.replay.station import replay_station
+
+    factor = None if speed == "max" else SECONDS.convert(speed, click.Option(["--speed"]), None)
+    config, lines = replay_station(inputs, out, factor, Choices.from_flags(**flags), port)
+    click.echo("\n".join(lines))
+    status = supervise(config, finite=True)
+    click.echo("The replay failed; see above." if status else f"Products are in {out / 'products'}.")
+    sys.exit(status)

@@ -1,27 +1,68 @@
 """The entry point of each process that the supervisor starts."""
 
 import logging
+import os
 import pkgutil
+import signal
 import sys
-from pathlib import Path
+import threading
+from typing import BinaryIO
 
-from daq.config import station
+import msgspec
+
 from daq.errors import InputError
+from services.daemon import locks
 from services.daemon.life import Life
-from services.daemon.signals import stop_on_signals
+from services.daemon.logs import start_logging
+from services.daemon.orders import Orders
+from services.daemon.signals import Latch, stop_on_signals
+
+_ROLES = {
+    "driver": "services.daemon.driver:serve",
+    "worker": "services.daemon.worker:serve",
+    "archive": "services.daemon.archive:serve",
+    "monitor": "services.monitor.process:serve",
+}
+_ORPHAN_S = 3  # enough for a driver to turn its transmitter off
 
 
-def _main(process: str, path: str) -> int:
-    stop = stop_on_signals()
-    logging.basicConfig(format=f"%(asctime)s {process} %(levelname)s %(message)s", level=logging.INFO)
+def _main(process: str, pulse_descriptor: str) -> int:
+    stop, resuming = stop_on_signals(), Latch()
+
+    def stop_to_resume(*_: object) -> None:
+        resuming.set()
+        stop.set()
+
+    signal.signal(signal.SIGUSR1, stop_to_resume)
+    source = open(0, "rb")  # noqa: SIM115  A thread blocked on sys.stdin would upset the interpreter's exit.
+    life = Life(
+        process, msgspec.json.decode(source.readline(), type=Orders), int(pulse_descriptor), stop, resuming
+    )
+    threading.Thread(target=_follow_orders, args=(life, source), name="orders", daemon=True).start()
     try:
-        life = Life(process, station.parse(sys.stdin.buffer.read().decode(), Path(path)), stop)
-        pkgutil.resolve_name(f"services.daemon.{process.rpartition('.')[2]}:serve")(life)
+        with locks.hold(life.config.state_dir, f"{process}.process", patience_s=2 * _ORPHAN_S):
+            start_logging(life.config, process)
+            life.listen()
+            pkgutil.resolve_name(_ROLES[process.rpartition(".")[2]])(life)
     except InputError as error:
         logging.error("%s", error)
         return 2
+    except Exception:
+        logging.exception("crashed")
+        return 1
     return 0
 
 
+def _follow_orders(life: Life, source: BinaryIO) -> None:
+    for line in source:
+        if line.endswith(b"\n"):
+            life.obey(msgspec.json.decode(line, type=Orders))
+    life.resuming.set()  # the supervisor has died
+    life.stop.set()
+    signal.alarm(_ORPHAN_S)
+
+
 if __name__ == "__main__":
-    sys.exit(_main(*sys.argv[1:]))
+    status = _main(*sys.argv[1:])
+    logging.shutdown()
+    os._exit(status)  # all is on disk, and a library's thread must not hold the exit up

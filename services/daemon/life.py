@@ -1,31 +1,98 @@
-"""What every process of the daemon has: its config, its place on the bus, and the order to stop."""
+"""What every process of the daemon has: its config, its place on the bus, and its line to the supervisor."""
 
+import os
+import time
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Literal
 
-from daq.bus.addresses import address_of
-from daq.bus.messages import Message
+from daq.bus.addresses import address_of, keyring_of, peer_of
+from daq.bus.messages import Message, Status
 from daq.bus.publisher import Publisher
 from daq.bus.subscriber import Subscriber
-from daq.config.station import Instrument, StationConfig
+from daq.config import station
+from daq.config.station import Instrument
+from services.daemon.orders import HANDOVER_S, PULSE_S, Orders
 from services.daemon.signals import Latch
-
-HANDOVER_S = 20.0  # how long a stopping process waits for the next one to take its last messages
 
 
 class Life:
-    def __init__(self, process: str, config: StationConfig, stop: Latch) -> None:
-        self.process, self.config, self.stop = process, config, stop
-        self.publisher = Publisher(address_of(config, process), int(config.bus.backlog_mb * 2**20))
+    """`resuming` is set when the stop is for a restart, so that open work is left to the successor."""
+
+    def __init__(
+        self, process: str, orders: Orders, pulse_descriptor: int, stop: Latch, resuming: Latch
+    ) -> None:
+        self.process, self.stop, self.resuming = process, stop, resuming
+        self.orders, self.config = orders, station.build(orders.table, Path(orders.path))
+        self.state, self.detail = "starting", ""
+        self.readings: dict[str, float] = {}
+        self._troubles: dict[str, str] = {}
+        self._pulse_descriptor, self._next_pulse_s = pulse_descriptor, 0.0
+        self._subscribers: list[Subscriber] = []
+
+    def listen(self) -> None:
+        backlog_bytes = self.config.bus.backlog_mb * 2**20 / (1 if self.process in self.config.drivers else 8)
+        address, keyring = address_of(self.config, self.process), keyring_of(self.config, self.process)
+        self.publisher = Publisher(address, int(backlog_bytes), keyring)
+        self.report()
+
+    def obey(self, orders: Orders) -> None:
+        if orders.table != self.orders.table:
+            self.config = station.build(orders.table, Path(orders.path))
+        self.orders = orders
 
     @property
     def instrument(self) -> Instrument:
         return self.config.instruments[self.process.partition(".")[0]]
 
-    def subscribe(self, processes: Sequence[str], topic: str) -> Subscriber:
-        return Subscriber([address_of(self.config, each) for each in processes], [topic], name=self.process)
+    def trouble(self, name: str, text: str | Literal[False]) -> None:
+        """States a condition that deserves an alarm, or with False its end."""
+        others = {key: value for key, value in self._troubles.items() if key != name}
+        self._troubles = others | ({name: text} if text else {})
 
-    def messages(self, subscriber: Subscriber) -> Iterator[Message]:
-        """Until the process is to stop and has read all that had arrived."""
-        while (message := subscriber.receive(0.2)) is not None or not self.stop.is_set:
-            if message is not None:
-                yield message
+    @property
+    def pulse_due(self) -> bool:
+        return time.monotonic() >= self._next_pulse_s
+
+    def pulse(self) -> None:
+        """Called from the process's own loop, so that a stuck loop shows."""
+        self._next_pulse_s = time.monotonic() + PULSE_S / 2
+        with suppress(OSError):
+            os.write(self._pulse_descriptor, b".")
+        self.report()
+
+    def report(self) -> None:
+        readings = self.readings | {
+            "restarts": self.orders.restarts.get(self.process, 0),
+            "malformed_messages": self.publisher.malformed
+            + sum(each.malformed for each in self._subscribers),
+            "memory_bytes": _resident_bytes(),
+            "pid": os.getpid(),
+        }
+        self.publisher.publish(
+            Status(self.process, time.time_ns(), self.state, self.detail, readings, self._troubles)
+        )
+
+    def subscribe(self, processes: Sequence[str], *topics: str) -> Subscriber:
+        peers = [peer_of(self.config, each) for each in processes]
+        self._subscribers.append(Subscriber(peers, topics, name=self.process))
+        return self._subscribers[-1]
+
+    def messages(self, subscriber: Subscriber) -> Iterator[Message | None]:
+        """None stands for a quiet moment. It ends once told to stop, after reading what had arrived."""
+        while not self.stop.is_set:
+            yield subscriber.receive(0.2)
+        deadline_s = time.monotonic() + HANDOVER_S / 4
+        while (
+            not self.resuming.is_set
+            and time.monotonic() < deadline_s
+            and (message := subscriber.receive(0.2))
+        ):
+            yield message
+
+
+def _resident_bytes() -> int:
+    with suppress(OSError):
+        return int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+    return 0

@@ -35,14 +35,16 @@ def stop_on_signals() -> Latch:
     return stop
 
 
-def spawn(module: str, arguments: Sequence[str], **options: Any) -> "subprocess.Popen[bytes]":
+def spawn(
+    module: str, arguments: Sequence[str], on_our_death: int = signal.SIGTERM, **options: Any
+) -> "subprocess.Popen[bytes]":
     """A Python child in a session of its own, so that Ctrl-C reaches only the parent, which orders the stop."""
     parent = os.getpid()
     prctl = getattr(ctypes.CDLL(None), "prctl", None)  # Linux only
 
     def stop_with_parent() -> None:
         if prctl:
-            prctl(_PR_SET_PDEATHSIG, int(signal.SIGTERM))
+            prctl(_PR_SET_PDEATHSIG, int(on_our_death))
         if os.getppid() != parent:
             os._exit(1)
 

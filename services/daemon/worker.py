@@ -1,30 +1,144 @@
-"""A worker's process: runs one instrument's chains on its samples, and publishes their products."""
+"""A worker's process: runs one instrument's chains on its samples, and publishes their products.
+
+It lets the driver forget a block only when no open window needs it. A successor is therefore sent the
+same blocks again, and goes on exactly where this one stopped.
+"""
 
 import logging
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
 
 from daq.block import Block
-from daq.ledger import Ledger
+from daq.bus.messages import Mark
+from daq.errors import InputError
+from daq.product import Product
+from daq.utc import SECOND_NS
 from services.chains.base import build_chain
-from services.daemon.life import HANDOVER_S, Life
+from services.daemon.life import Life
+from services.daemon.orders import HANDOVER_S
+from services.daemon.outbox import Outbox
 from services.wisdom import keep_wisdom
 
 _log = logging.getLogger(__name__)
+_SAVE_EVERY_S = 10.0
+_COMPLAIN_S = 60.0
 
 
 def serve(life: Life) -> None:
     keep_wisdom()
-    instrument, ledger, last = life.instrument, Ledger(), 0
-    chains = [build_chain(each, life.config.site) for each in instrument.processing]
-    for chain in chains:
-        chain.warm_up()
-    with life.subscribe([f"{instrument.name}.driver"], "samples/") as subscriber:
-        for block in life.messages(subscriber):
-            if isinstance(block, Block):
-                if lost := ledger.note(block.header.run_id, block.header.first_sample, len(block.samples)):
-                    _log.warning("gap %d: %d samples lost", ledger.gaps, lost)
-                for product in (product for chain in chains for product in chain.push(block)):
-                    last = life.publisher.publish(product)
-    for product in (product for chain in chains for product in chain.flush()):
-        last = life.publisher.publish(product)
-    _log.info("%d samples received, %d lost in %d gaps", ledger.received, ledger.lost, ledger.gaps)
-    life.publisher.wait_received(["archive"], last, HANDOVER_S)
+    _Worker(life).run()
+
+
+class _Worker:
+    def __init__(self, life: Life) -> None:
+        self._life, self._instrument = life, life.instrument
+        self._chains = [build_chain(each, life.config.site) for each in self._instrument.processing]
+        self._outbox = Outbox(life.config.state_dir / f"{life.process}.sqlite", life.publisher)
+        self._subscriber = life.subscribe([f"{self._instrument.name}.driver"], "samples/")
+        self._receipts: deque[tuple[int, Callable[[], None]]] = deque()
+        self._saved_s = self._failing_until_s = 0.0
+        self._data_ns, self._failure = 0, ""
+
+    def run(self) -> None:
+        life = self._life
+        for chain in self._chains:
+            chain.warm_up()
+        life.state = "running"
+        with self._subscriber:
+            for message in life.messages(self._subscriber):
+                if isinstance(message, Block | Mark):
+                    self._take(message)
+                if life.pulse_due:
+                    self._pulse()
+            if not life.resuming.is_set:
+                self._flush()
+        self._outbox.send([])
+        life.state, deadline_s = "stopped", time.monotonic() + HANDOVER_S * (not life.resuming.is_set)
+        self._pulse()
+        while len(self._outbox) and time.monotonic() < deadline_s:
+            time.sleep(0.02)
+            self._outbox.tend()
+
+    def _take(self, message: Block | Mark) -> None:
+        progress, position = self._outbox.progress, self._subscriber.position
+        done_before = position.epoch == progress.position[0] and position.sequence <= progress.position[1]
+        products = [
+            product for index in range(len(self._chains)) for product in self._run_chain(index, message)
+        ]
+        if isinstance(message, Block):
+            self._data_ns = message.end_ns
+            self._release(message.header.time_ns)
+        if done_before:
+            return
+        if isinstance(message, Block):
+            if message.end_ns <= progress.stopped_ns:  # the same data again, so not the rest of a window
+                progress.cut_short = []
+            lost = progress.ledger.note(
+                message.header.run_id, message.header.first_sample, len(message.samples)
+            )
+        else:
+            lost = progress.ledger.note(message.run_id, message.next_sample, 0)
+        if lost:
+            _log.warning("gap %d: %d samples lost", progress.ledger.gaps, lost)
+        progress.position = (position.epoch, position.sequence)
+        if products or time.monotonic() - self._saved_s > _SAVE_EVERY_S:
+            self._saved_s = time.monotonic()
+            self._outbox.send([self._after_restart(product) for product in products])
+
+    def _run_chain(self, index: int, message: Block | Mark) -> list[Product]:
+        """A block that breaks a chain is passed over: it would come again after a restart, for ever."""
+        chain = self._chains[index]
+        try:
+            return chain.push(message) if isinstance(message, Block) else chain.advance(message.time_ns)
+        except Exception as error:
+            self._failure, self._failing_until_s = f"{error}", time.monotonic() + _COMPLAIN_S
+            self._life.readings["blocks_unused"] = self._life.readings.get("blocks_unused", 0) + 1
+            _log.error("cannot process a block: %s", error, exc_info=not isinstance(error, InputError))
+            if not isinstance(error, InputError):
+                self._chains[index] = build_chain(self._instrument.processing[index], self._life.config.site)
+            return []
+
+    def _release(self, time_ns: int) -> None:
+        if not self._receipts or not 0 <= time_ns - self._receipts[-1][0] < SECOND_NS:
+            self._receipts.append((time_ns, self._subscriber.receipt()))
+        needed_ns, receipt = min(chain.history_start(time_ns) for chain in self._chains), None
+        while not needed_ns <= self._receipts[0][0] <= time_ns:  # the clock may have gone back
+            receipt = self._receipts.popleft()[1]
+        if receipt:
+            receipt()
+
+    def _flush(self) -> None:
+        products = [self._after_restart(product) for chain in self._chains for product in chain.flush()]
+        progress = self._outbox.progress
+        if self._data_ns:
+            open_windows = [each for each in products if each.end_ns > self._data_ns]
+            progress.cut_short = [(each.instrument, each.kind, each.end_ns) for each in open_windows]
+            progress.stopped_ns = self._data_ns
+        self._outbox.send(products)
+        self._subscriber.receipt()()
+
+    def _after_restart(self, product: Product) -> Product:
+        """The rest of a window that a stop cut short begins at the stop, so each part has its own time."""
+        progress = self._outbox.progress
+        if (product.instrument, product.kind, product.end_ns) in progress.cut_short:
+            return replace(product, start_ns=progress.stopped_ns)
+        return product
+
+    def _pulse(self) -> None:
+        life, ledger = self._life, self._outbox.progress.ledger
+        self._outbox.tend()
+        life.readings |= {
+            "samples_received": ledger.received,
+            "samples_lost": ledger.lost,
+            "gaps": ledger.gaps,
+        }
+        life.readings["products_waiting"] = len(self._outbox)
+        if self._data_ns:
+            life.readings["data_time_s"] = self._data_ns / 1e9
+        life.trouble(
+            "processing", time.monotonic() < self._failing_until_s and f"blocks are unusable: {self._failure}"
+        )
+        life.trouble("outbox", self._outbox.failing or False)
+        life.pulse()

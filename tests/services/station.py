@@ -4,7 +4,7 @@ import signal
 import subprocess
 from contextlib import contextmanager
 
-from daq.bus.addresses import address_of
+from daq.bus.addresses import peer_of
 from daq.bus.subscriber import Subscriber
 from daq.config import station
 from tests.services.commands import AERODAQ
@@ -35,7 +35,10 @@ average_s = 3
 
 def write_station(folder, extra="", radars=("radar",)):
     path = folder / "station.toml"
-    path.write_text("".join(RADAR.format(name=name, port=free_port()) for name in radars) + extra)
+    monitor = (
+        f'[monitor]\ncontrol_address = "127.0.0.1:{free_port()}"\nhttp_address = "127.0.0.1:{free_port()}"\n'
+    )
+    path.write_text(monitor + "".join(RADAR.format(name=name, port=free_port()) for name in radars) + extra)
     return station.load(path)
 
 
@@ -53,7 +56,7 @@ def running(*arguments, stop=signal.SIGTERM, **options):
 
 
 def listen(config, *processes, topics=("",)):
-    return Subscriber([address_of(config, name) for name in processes], topics)
+    return Subscriber([peer_of(config, name) for name in processes], topics)
 
 
 def gather(subscriber, count, wanted=lambda message: True):

@@ -66,12 +66,15 @@ class RadarChain:
             raise InputError(
                 f"average_s: a window must hold every beam; use {math.ceil(1.2 * cycle_s)} or more"
             )
-        ranges = plan.range_m
+        ranges, tilt = plan.range_m, math.sin(math.radians(max(beam.zenith_deg for beam in device.beams)))
         return {
             "Wavelength": f"{plan.wavelength_m:.3g} m",
             "Gates": f"{len(ranges)}, from {ranges[0]:.0f} to {ranges[-1]:.0f} m",
             "Range resolution": f"{plan.pulses.gate_spacing_m * device.samples_per_gate:.1f} m",
             "Nyquist velocity": f"{plan.nyquist_m_s:.1f} m/s, summing {plan.coherent_pulses} pulses",
+            "Low-level wind": f"up to {plan.nyquist_m_s / tilt:.0f} m/s; more would fold in the lowest gate"
+            if tilt
+            else "none",
             "Velocity resolution": f"{2 * plan.nyquist_m_s / plan.points:.3f} m/s, with {plan.points} points",
             "Spectra averaged": f"{len(segment_starts(plan.rows, plan.points, overlap))}, which gain "
             f"{5 * math.log10(averages):.1f} dB",

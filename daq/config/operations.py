@@ -1,0 +1,74 @@
+"""The config sections that concern the daemon and not an instrument."""
+
+from typing import Annotated
+from urllib.parse import urlsplit
+
+from msgspec import Meta
+
+from daq.config.network import DEFAULT_CONTROL, split_address
+from daq.config.section import NonNegative, Positive, Section
+
+PathText = Annotated[str, Meta(min_length=1, pattern=r"^[^\x00-\x1f]*$")]
+
+
+def _check_address(key: str, text: str) -> None:
+    try:
+        split_address(text)
+    except ValueError as error:
+        raise ValueError(f"{key}: {error}") from None
+
+
+class Bus(Section, frozen=True, kw_only=True):
+    backlog_mb: Annotated[float, Meta(gt=0, le=65_536)] = (
+        128.0  # of each driver; other processes keep an eighth
+    )
+    addresses: dict[str, str] = {}  # by process; the others use ipc
+    keys_dir: PathText = "keys"
+    always_use_keys: bool = False  # on loopback tcp too
+
+    def __post_init__(self) -> None:
+        for process, address in self.addresses.items():
+            if not address.startswith(("ipc://", "tcp://")):
+                raise ValueError(
+                    f"addresses: for {process} write tcp://HOST:PORT or ipc://PATH, not {address!r}"
+                )
+            if address.startswith("tcp://"):
+                _check_address("addresses", address.removeprefix("tcp://"))
+
+
+class Monitor(Section, frozen=True, kw_only=True):
+    control_address: str = DEFAULT_CONTROL
+    http_address: str = "127.0.0.1:8600"
+
+    def __post_init__(self) -> None:
+        _check_address("control_address", self.control_address)
+        _check_address("http_address", self.http_address)
+
+
+class Supervision(Section, frozen=True, kw_only=True):
+    stall_s: Annotated[float, Meta(ge=1)] = 60.0
+    first_retry_s: Positive = 1.0
+    longest_retry_s: Positive = 60.0
+    log_mb: Annotated[float, Meta(ge=0.01, le=10_000)] = 10.0  # of each process
+
+
+class Recording(Section, frozen=True, kw_only=True):
+    enabled: bool = True
+    file_s: Annotated[float, Meta(ge=1, le=3600)] = 300.0
+    max_gb: Positive = 20.0
+    max_age_days: Positive = 30.0
+    min_free_mb: NonNegative | None = None  # unset: a twentieth of the disk, and at most 1000
+
+
+class Alarms(Section, frozen=True, kw_only=True):
+    data_age_s: Positive = 120.0
+    lag_s: Positive = 120.0
+    raise_after_s: NonNegative = 10.0
+    clear_after_s: NonNegative = 60.0
+    webhook_url: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.webhook_url is not None:
+            parts = urlsplit(self.webhook_url)
+            if parts.scheme not in ("http", "https") or not parts.hostname:
+                raise ValueError("webhook_url: write an address that begins with http:// or https://")

@@ -1,0 +1,155 @@
+"""Writes blocks as SigMF, so that whatever stops the writer, the samples on disk can be recovered.
+
+An open recording lies in a hidden folder, as its data and a journal: one line of JSON for the global
+object, and one for each capture. Sealing and recovery are the same step.
+"""
+
+import json
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from daq import __version__
+from daq.block import Block, Header
+from daq.formats.durable import make_folder, sync_folder, write_whole
+from daq.formats.sigmf_meta import EXTENSION_VERSION
+from daq.utc import format_rfc3339, to_datetime
+
+_OPEN = ".open"
+_CAPTURE_KEYS = {
+    "frequency_hz": "core:frequency",
+    "azimuth_deg": "aerodaq:azimuth_deg",
+    "zenith_deg": "aerodaq:zenith_deg",
+}
+
+
+def global_object(block: Block, instrument: str | None, config: dict[str, Any]) -> dict[str, Any]:
+    """Blocks for which this is equal can share a file."""
+    header, samples = block.header, block.samples
+    keys = {
+        "core:datatype": _datatype(samples),
+        "core:version": "1.2.0",
+        "core:sample_rate": float(header.rate_hz),
+        "core:recorder": f"aerodaq {__version__}",
+        "core:extensions": [{"name": "aerodaq", "version": EXTENSION_VERSION, "optional": False}],
+        "aerodaq:stream": header.stream,
+        "aerodaq:rate_ratio": header.rate_ratio,
+        "aerodaq:config": config,
+    }
+    keys |= {"aerodaq:instrument": instrument} if instrument else {}
+    return keys | {
+        f"aerodaq:{key}": value for key, value in header.settings.items() if key not in _CAPTURE_KEYS
+    }
+
+
+class OpenRecording:
+    """Becomes `folder/YYYYMMDD/STREAM_TIME.sigmf-meta` and its data when `seal_all` is called."""
+
+    def __init__(self, folder: Path, first: Header, keys: dict[str, Any]) -> None:
+        self.keys, self.start_ns, self.size_bytes = keys, first.time_ns, 0
+        name = f"{first.stream}_{to_datetime(first.time_ns):%Y%m%dT%H%M%S%f}Z_{first.run_id}-{first.first_sample}"
+        make_folder(folder / _OPEN)
+        self._journal = (folder / _OPEN / f"{name}.journal").open("xb", buffering=0)
+        self._data = (folder / _OPEN / f"{name}.data").open("xb", buffering=0)
+        self._samples = 0
+        self._expected: Header | None = None
+        self._note(keys)
+        sync_folder(folder / _OPEN)
+
+    def append(self, block: Block) -> None:
+        header = block.header
+        if header != self._expected:  # a new dwell, a gap, a retune or a new tie to UTC
+            self._note(_capture(header, self._samples))
+        samples = np.ascontiguousarray(block.samples, block.samples.dtype.newbyteorder("<"))
+        _write(self._data, samples.reshape(-1).view(np.uint8).data)
+        self._samples += len(samples)
+        self.size_bytes += samples.nbytes
+        self._expected = header.advanced(len(samples))
+
+    def sync(self) -> None:
+        os.fsync(self._journal.fileno())
+        os.fsync(self._data.fileno())
+
+    def close(self) -> None:
+        self._journal.close()
+        self._data.close()
+
+    def _note(self, line: dict[str, Any]) -> None:
+        _write(self._journal, memoryview(json.dumps(line).encode() + b"\n"))
+
+
+def seal_all(folder: Path) -> list[Path]:
+    """Publishes every recording that was left open in a stream's folder. It may itself be cut short, and repeated."""
+    sealed = [_seal(journal) for journal in sorted((folder / _OPEN).glob("*.journal"))]
+    return [path for path in sealed if path]
+
+
+def _seal(journal: Path) -> Path | None:
+    meta = journal.parents[1] / journal.stem.split("_")[1][:8] / f"{journal.stem}.sigmf-meta"
+    data, hidden = meta.with_suffix(".sigmf-data"), journal.with_suffix(".data")
+    lines: list[dict[str, Any]] = []
+    with suppress(ValueError):  # a torn last line
+        lines.extend(map(json.loads, journal.read_bytes().splitlines()))
+    source = hidden if hidden.exists() else data
+    sample_bytes = _sample_bytes(lines[0]) if lines else 1
+    captures, samples = _whole_captures(
+        lines[1:], source.stat().st_size // sample_bytes if source.exists() else 0
+    )
+    if captures:
+        with source.open("r+b") as file:
+            file.truncate(samples * sample_bytes)
+            os.fsync(file.fileno())
+        make_folder(data.parent)
+        source.replace(data)
+        document = {"global": lines[0], "captures": captures, "annotations": []}
+        write_whole(meta, [json.dumps(document, indent=1).encode()])
+    hidden.unlink(missing_ok=True)
+    journal.unlink()
+    return meta if captures else None
+
+
+def _whole_captures(captures: list[dict[str, Any]], samples: int) -> tuple[list[dict[str, Any]], int]:
+    captures = [capture for capture in captures if capture["core:sample_start"] < samples]
+    if captures and (length := captures[-1]["aerodaq:capture_samples"]):
+        start = captures[-1]["core:sample_start"]
+        end = start + length - captures[-1].get("aerodaq:capture_offset", 0)
+        return (captures, end) if end <= samples else (captures[:-1], start)
+    return captures, samples
+
+
+def _capture(header: Header, position: int) -> dict[str, Any]:
+    keys = {
+        "core:sample_start": position,
+        "core:global_index": header.first_sample,
+        "core:datetime": format_rfc3339(header.time_ns),
+        "aerodaq:run_id": header.run_id,
+        "aerodaq:flags": header.flags,
+        "aerodaq:clock": msgspec.to_builtins(header.clock),
+        "aerodaq:capture_samples": header.capture_samples,
+    }
+    keys |= {"aerodaq:capture_offset": header.capture_offset} if header.capture_offset else {}
+    return keys | {
+        key: header.settings[name] for name, key in _CAPTURE_KEYS.items() if name in header.settings
+    }
+
+
+def _datatype(samples: np.ndarray) -> str:
+    kind, bits = samples.dtype.kind, 8 * samples.dtype.itemsize
+    if kind == "c":
+        return f"cf{bits // 2}_le"
+    return f"{'c' if samples.ndim == 2 else 'r'}{kind}{bits}{'_le' * (bits > 8)}"
+
+
+def _sample_bytes(keys: dict[str, Any]) -> int:
+    datatype = keys["core:datatype"]
+    return int(datatype[2:].removesuffix("_le")) // 8 * (2 if datatype[0] == "c" else 1)
+
+
+def _write(file: Any, content: memoryview) -> None:
+    """A filling disk takes a part first, and only then refuses."""
+    while content:
+        content = content[file.write(content) :]

@@ -1,0 +1,44 @@
+"""Answers the calls that reach a process's bus socket."""
+
+import logging
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import msgspec
+
+from daq.bus import wire
+from daq.bus.keys import Right
+from daq.bus.publisher import IncomingCall, Publisher
+from daq.errors import InputError, StationError
+
+_log = logging.getLogger(__name__)
+
+
+class Method(NamedTuple):
+    """`function` takes the call's arguments as one struct of the type `arguments`."""
+
+    right: Right
+    arguments: type
+    function: Callable[[Any], Any]
+
+
+class NoArguments(msgspec.Struct, forbid_unknown_fields=True):
+    pass
+
+
+def answer(publisher: Publisher, call: IncomingCall, methods: Mapping[str, Method]) -> None:
+    try:
+        if call.method not in methods:
+            raise InputError(f"this station does not know {call.method[:40]!r}; upgrade it")
+        method = methods[call.method]
+        if call.right < method.right:
+            _log.warning("refused %s to a key without that right", call.method)
+            raise InputError(f"this key has no right to {method.right.name.lower()}; ask for one that has")
+        reply = wire.Reply(method.function(msgspec.convert(call.arguments, method.arguments)))
+    except (InputError, msgspec.ValidationError) as error:
+        reply = wire.Reply(error=str(error))
+    except Exception as error:
+        if not isinstance(error, StationError):
+            _log.exception("could not answer %s", call.method)
+        reply = wire.Reply(error=str(error) or type(error).__name__, callers_fault=False)
+    publisher.reply(call, reply)

@@ -1,0 +1,1 @@
+"""The process that watches the station and answers for it."""

@@ -1,0 +1,71 @@
+"""What the processes last said of themselves, and what of it is wrong."""
+
+import time
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from daq.bus.messages import Status
+from daq.config.station import StationConfig
+
+_SILENT_AFTER_S = 5.0
+_STARTING_S = 300.0
+_EVENTS = {"samples_lost": "samples were lost", "restarts": "the process was restarted"}
+
+
+class Trouble(NamedTuple):
+    source: str
+    name: str
+    text: str
+    immediate: bool  # already judged by its source, or an event that will not last
+
+
+class Health:
+    def __init__(self) -> None:
+        self._started_s = time.monotonic()
+        self._heard: dict[str, tuple[float, Status]] = {}
+        self._counts: dict[tuple[str, str], float] = {}
+
+    def hear(self, status: Status) -> None:
+        self._heard = self._heard | {status.process: (time.monotonic(), status)}
+
+    def processes(self, config: StationConfig, restarts: dict[str, int]) -> dict[str, dict[str, Any]]:
+        """A process that has gone quiet keeps its last readings, and its data grows older."""
+        report: dict[str, dict[str, Any]] = {}
+        for name in config.processes:
+            heard_s, status = self._heard.get(name, (self._started_s, Status(name, 0, "unheard")))
+            age_s, readings = time.monotonic() - heard_s, dict(status.readings)
+            silent = age_s > (_STARTING_S if status.state == "starting" else _SILENT_AFTER_S)
+            if "data_age_s" in readings:
+                readings["data_age_s"] += age_s
+            readings["restarts"] = restarts.get(name, readings.get("restarts", 0))
+            state = "silent" if silent else status.state
+            report[name] = {
+                "state": state,
+                "detail": status.detail,
+                "readings": readings,
+                "troubles": status.troubles,
+            }
+        for name in config.workers:
+            sent, done = report[name.replace(".worker", ".driver")]["readings"], report[name]["readings"]
+            if "data_time_s" in sent and "data_time_s" in done:
+                done["lag_s"] = max(sent["data_time_s"] - done["data_time_s"], 0)
+        return report
+
+    def troubles(self, config: StationConfig, processes: dict[str, dict[str, Any]]) -> Iterator[Trouble]:
+        for name, process in processes.items():
+            readings, state = process["readings"], process["state"]
+            if state == "silent":
+                yield Trouble(name, "silent", "nothing is heard from this process", False)
+            if state == "reconnecting":
+                yield Trouble(name, "device", process["detail"], False)
+            if readings.get("data_age_s", 0) > config.alarms.data_age_s:
+                yield Trouble(name, "no_data", f"no samples for over {config.alarms.data_age_s:g} s", True)
+            if readings.get("lag_s", 0) > config.alarms.lag_s:
+                yield Trouble(name, "lag", f"processing is over {config.alarms.lag_s:g} s behind", False)
+            for trouble, text in process["troubles"].items():
+                yield Trouble(name, trouble, text, True)
+            for count, text in _EVENTS.items():
+                if count in readings:
+                    if readings[count] > self._counts.get((name, count), readings[count]):
+                        yield Trouble(name, count, text, True)
+                    self._counts[name, count] = readings[count]

@@ -1,0 +1,1 @@
+"""Replay: a station whose instruments are recordings."""

@@ -1,0 +1,16 @@
+"""The config section of the `replay` driver."""
+
+from typing import Annotated
+
+from msgspec import Meta
+
+from daq.config.section import Positive, Section
+from daq.plugins import Plugin
+
+
+class Replay(Section, frozen=True, kw_only=True):
+    files: Annotated[tuple[str, ...], Meta(min_length=1)]
+    speed: Positive | None = None  # unset: as fast as the worker can take it
+
+
+REPLAY = Plugin(Replay, "services.replay.driver:ReplayDriver")

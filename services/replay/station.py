@@ -1,0 +1,66 @@
+"""Builds the config of a station that replays recordings."""
+
+import logging
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from daq.config import station
+from daq.config.section import as_table
+from daq.config.site import Site
+from daq.config.station import StationConfig, processing_table
+from daq.errors import InputError
+from daq.formats.recording import find_recordings, open_recording
+from services.offline.choices import Choices
+from services.ports import monitor_table
+from services.replay.served import ServedDevice
+
+_log = logging.getLogger(__name__)
+
+
+def replay_station(
+    inputs: Sequence[Path], out: Path, speed: float | None, choices: Choices, http_port: int | None
+) -> tuple[StationConfig, list[str]]:
+    """Also returns a line for each stream, that says how it will be served."""
+    if (out / "raw").exists():
+        raise InputError(f"--out {out} is the data folder of a station; choose another")
+    streams = defaultdict(list)
+    for path in find_recordings(inputs):
+        recording = open_recording(path)
+        route = (
+            f"through a simulated {recording.config['driver']}"
+            if ServedDevice.exists_for(recording)
+            else "straight on the bus"
+        )
+        streams[recording.stream].append(
+            (recording.start_ns, str(path.resolve()), route, choices.for_recording(recording))
+        )
+    if not streams:
+        raise InputError(
+            f"{inputs[0]}: holds no recording; give a .sigmf-meta file, or a folder that holds some"
+        )
+    instruments: dict[str, Any] = {}
+    lines, site = [], Site()
+    for stream, files in streams.items():
+        files.sort(key=lambda file: file[:2])
+        _, _, route, (processing, site) = files[0]
+        if any(file[3] != files[0][3] for file in files):
+            _log.warning("%s: the settings changed between recordings; the first are used throughout", stream)
+        name = re.sub(r"^(?![A-Za-z])", "x", re.sub(r"[^A-Za-z0-9]", "-", stream))[:32]
+        if name in instruments:
+            raise InputError(
+                f"{files[0][1]}: its stream's name is too like another's; replay them one at a time"
+            )
+        instruments[name] = {"driver": "replay", "files": [file[1] for file in files], "speed": speed}
+        instruments[name]["processing"] = processing_table(processing)
+        lines.append(f"{name}: {len(files)} recording{'s' * (len(files) > 1)}, {route}")
+    table = {
+        "data_dir": ".",
+        "site": as_table(site),
+        "monitor": monitor_table(http_port),
+        "recording": {"enabled": False},
+        "instruments": instruments,
+    }
+    return station.build(table, out / "replay"), lines
