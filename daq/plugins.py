@@ -21,6 +21,7 @@ class Plugin:
 
     settings: type
     factory: str
+    kinds: tuple[str, ...] = ()  # of a chain's products, the main one first
 
     def build(self, *arguments: Any) -> Any:
         return pkgutil.resolve_name(self.factory)(*arguments)

@@ -8,6 +8,9 @@ import numpy as np
 Attributes = dict[str, str | int | float | list[int]]
 
 
+LIVE = "live"  # the kind of a chain's latest spectra, which are shown and not stored
+
+
 class Variable(NamedTuple):
     dimensions: tuple[str, ...]  # without the record dimension
     values: np.ndarray

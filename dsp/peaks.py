@@ -8,7 +8,7 @@ from numba import njit
 from dsp import gaussians
 from dsp.moments import velocity_at, velocity_step
 from dsp.noise import detection_thresholds, estimate_noise
-from dsp.spectra import HANN_VARIANCE_BINS2, Spectra
+from dsp.spectra import HANN_VARIANCE_BINS2, Spectra, fold
 
 MAX_PEAKS = 4
 _EXTRA_PEAK_DEVIANCE = 16.0  # three more parameters gain so much by chance once in a thousand fits
@@ -67,6 +67,15 @@ def find_peaks(
         margin=margin,
         noise=noise,
     )
+
+
+def fitted_spectra(peaks: Peaks, velocity: np.ndarray) -> np.ndarray:
+    """The noise and the peaks as the spectra would show them, of shape (..., bins)."""
+    step = abs(velocity[1] - velocity[0])
+    apart = fold(velocity - peaks.velocity[..., None], len(velocity) * step / 2) / step
+    variance = (peaks.width[..., None] / step) ** 2 + HANN_VARIANCE_BINS2
+    shapes = np.exp(-0.5 * apart**2 / variance) / np.sqrt(2 * np.pi * variance)
+    return peaks.noise[..., None] + np.nansum(peaks.power[..., None] * shapes, axis=-2)
 
 
 @njit(cache=True, nogil=True, error_model="numpy")

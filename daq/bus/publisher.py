@@ -36,6 +36,7 @@ class IncomingCall(NamedTuple):
     right: Right
     method: str
     arguments: dict[str, Any]
+    received_s: float  # monotonic
 
 
 @dataclass
@@ -87,6 +88,15 @@ class Publisher:
         with self._changed:
             return self._changed.wait_for(
                 lambda: all(self._received.get(name, 0) >= sequence for name in names), timeout_s
+            )
+
+    def is_wanted(self, topic: str) -> bool:
+        """Whether a subscriber that was heard of late has asked for just this topic."""
+        with self._changed:
+            now_s = time.monotonic()
+            return any(
+                topic in each.topics and now_s - each.heard_s < _FORGET_SILENT_AFTER_S
+                for each in self._readers.values()
             )
 
     def finished_by(self, name: str) -> int:
@@ -142,7 +152,7 @@ class Publisher:
             if isinstance(request, wire.Call):
                 with suppress(queue.Full):  # the caller then times out
                     self.calls.put_nowait(
-                        IncomingCall(sender.bytes, right, request.method, request.arguments)
+                        IncomingCall(sender.bytes, right, request.method, request.arguments, time.monotonic())
                     )
             elif right:
                 self._note(sender.bytes, request, right)

@@ -89,7 +89,7 @@ class StationConfig:
     @property
     def processes(self) -> list[str]:
         """In the order of the data's flow, which is the order in which they stop."""
-        return [*self.drivers, *self.workers, "archive", "monitor"]
+        return [*self.drivers, *self.workers, "archive", "monitor", "console"]
 
 
 def load(path: Path) -> StationConfig:

@@ -2,9 +2,12 @@
 
 import io
 from collections.abc import Sequence
+from typing import Any
 
+import numpy as np
 import xarray as xr
 
+from daq.block import Block
 from daq.formats.netcdf_layout import Layouts
 from daq.product import Product
 
@@ -20,3 +23,29 @@ def to_dataset(products: Sequence[Product]) -> xr.Dataset:
         raise ValueError("these products differ in instrument, kind, coordinates or settings")
     records = dict.fromkeys(map(layout.record, ordered))
     return xr.load_dataset(io.BytesIO(layout.head_for(len(records)) + b"".join(records)), engine="scipy")
+
+
+def to_array(block: Block) -> xr.DataArray:
+    """Raw samples, along time and for gated data also range. Pairs of I and Q become complex."""
+    header, samples, settings = block.header, block.samples, block.header.settings
+    if samples.shape[1:] == (2,):
+        middle = np.iinfo(samples.dtype).max / 2 if samples.dtype.kind == "u" else 0
+        samples = (samples.astype(np.float32) - np.float32(middle)).view(np.complex64)[:, 0]
+    gates, step_s = int(settings.get("gates", 0)), float(1 / header.rate_hz)
+    coordinates: dict[str, Any] = {}
+    if gates and not (len(samples) % gates or header.capture_offset % gates):
+        samples, step_s = samples.reshape(-1, gates), float(settings["row_interval_s"])
+        range_m = float(settings["first_range_m"]) + float(settings["gate_spacing_m"]) * np.arange(gates)
+        coordinates["range"] = ("range", range_m, {"units": "m"})
+    time = (header.time_ns + np.rint(np.arange(len(samples)) * step_s * 1e9).astype(np.int64)).astype(
+        "M8[ns]"
+    )
+    attributes = {
+        "first_sample": header.first_sample,
+        "sample_rate_hz": float(header.rate_hz),
+        "flags": header.flags,
+    }
+    dimensions = ("time", *(coordinates or ["channel"]))[: samples.ndim]
+    return xr.DataArray(
+        samples, {"time": time, **coordinates}, dimensions, header.stream, settings | attributes
+    )

@@ -21,6 +21,9 @@ class Chain(Protocol):
     def flush(self) -> list[Product]:
         """Finishes whatever is open, at the end of the data."""
 
+    def live(self) -> Product | None:
+        """The latest spectra, as a product of kind `live`, if they are new. It changes no other product."""
+
     def history_start(self, time_ns: int) -> int:
         """A new chain that is fed from the returned time gives the same products from `time_ns` on."""
 

@@ -65,6 +65,7 @@ _CATALOGUE: dict[str, Attributes] = {
     "spectrum": _quantity(
         "power in the bin, from the cleaned time series, in dB of squared input units", _DECIBEL
     ),
+    "fit": _quantity("the noise and the fitted peaks, in dB of squared input units", _DECIBEL),
     "qc": _flags("0 for a good value, else the reasons for its rejection", Reason, "quality_flag"),
     "remarks": _flags("what was seen or removed; none of it rejects the value", Remark, "status_flag"),
     "latitude": _quantity("latitude of the instrument", "degrees_north", "latitude"),

@@ -1,12 +1,14 @@
 """Answers the calls that reach a process's bus socket."""
 
 import logging
+import time
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import msgspec
 
 from daq.bus import wire
+from daq.bus.commands import COMMAND_S
 from daq.bus.keys import Right
 from daq.bus.publisher import IncomingCall, Publisher
 from daq.errors import InputError, StationError
@@ -22,14 +24,17 @@ class Method(NamedTuple):
     function: Callable[[Any], Any]
 
 
-class NoArguments(msgspec.Struct, forbid_unknown_fields=True):
-    pass
+def answer_waiting(publisher: Publisher, methods: Mapping[str, Method]) -> None:
+    while not publisher.calls.empty():
+        answer(publisher, publisher.calls.get(), methods)
 
 
 def answer(publisher: Publisher, call: IncomingCall, methods: Mapping[str, Method]) -> None:
     try:
         if call.method not in methods:
             raise InputError(f"this station does not know {call.method[:40]!r}; upgrade it")
+        if time.monotonic() - call.received_s > COMMAND_S - 1:
+            raise StationError(f"{call.method} came too late, and was not carried out")
         method = methods[call.method]
         if call.right < method.right:
             _log.warning("refused %s to a key without that right", call.method)

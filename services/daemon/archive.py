@@ -5,7 +5,7 @@ import shutil
 from contextlib import closing
 
 from daq.formats.netcdf import ProductStore
-from daq.product import Product
+from daq.product import LIVE, Product
 from services.daemon.life import Life
 from services.daemon.retention import expire, shortfall_bytes
 
@@ -19,7 +19,7 @@ def serve(life: Life) -> None:
         life.subscribe(life.config.workers, "products/") as subscriber,
     ):
         for product in life.messages(subscriber):
-            if isinstance(product, Product):
+            if isinstance(product, Product) and product.kind != LIVE:
                 if not _store(life, store, product):
                     return  # the worker still holds it
                 subscriber.receipt()()

@@ -22,6 +22,7 @@ _ROLES = {
     "worker": "services.daemon.worker:serve",
     "archive": "services.daemon.archive:serve",
     "monitor": "services.monitor.process:serve",
+    "console": "services.console.process:serve",
 }
 _ORPHAN_S = 3  # enough for a driver to turn its transmitter off
 

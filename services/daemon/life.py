@@ -5,15 +5,17 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from daq.bus.addresses import address_of, keyring_of, peer_of
 from daq.bus.messages import Message, Status
 from daq.bus.publisher import Publisher
 from daq.bus.subscriber import Subscriber
 from daq.config import station
-from daq.config.station import Instrument
+from daq.config.station import Instrument, StationConfig
+from daq.errors import StationError
 from services.daemon.orders import HANDOVER_S, PULSE_S, Orders
+from services.daemon.overrides import Overrides
 from services.daemon.signals import Latch
 
 
@@ -25,6 +27,9 @@ class Life:
     ) -> None:
         self.process, self.stop, self.resuming = process, stop, resuming
         self.orders, self.config = orders, station.build(orders.table, Path(orders.path))
+        self._overrides_path = self.config.state_dir / f"{process}.overrides"
+        self.overrides = Overrides.load(self._overrides_path)
+        self.config = self.config_with(self.overrides)
         self.state, self.detail = "starting", ""
         self.readings: dict[str, float] = {}
         self._troubles: dict[str, str] = {}
@@ -38,9 +43,36 @@ class Life:
         self.report()
 
     def obey(self, orders: Orders) -> None:
-        if orders.table != self.orders.table:
-            self.config = station.build(orders.table, Path(orders.path))
-        self.orders = orders
+        changed, self.orders = orders.table != self.orders.table, orders
+        if changed:
+            self.config = self.config_with(self.overrides)
+
+    def proposal(self, changes: dict[str, Any]) -> Overrides:
+        return self.overrides.adding(self._instrument_table, changes)
+
+    def config_with(self, overrides: Overrides) -> StationConfig:
+        """Raises InputError if they do not fit."""
+        table = self.orders.table
+        if overrides.changes_to(self._instrument_table):
+            changed = {self.process.partition(".")[0]: overrides.applied(self._instrument_table)}
+            table = table | {"instruments": table["instruments"] | changed}
+        return station.build(table, Path(self.orders.path))
+
+    def override(self, overrides: Overrides) -> None:
+        self.config, self.overrides = self.config_with(overrides), overrides
+        try:
+            overrides.save(self._overrides_path)
+        except OSError as error:
+            raise StationError(f"done, but it will not outlast a restart: {error.strerror}") from None
+
+    @property
+    def changes(self) -> dict[str, Any]:
+        """What differs from the station's file."""
+        return self.overrides.changes_to(self._instrument_table)
+
+    @property
+    def _instrument_table(self) -> dict[str, Any]:
+        return self.orders.table.get("instruments", {}).get(self.process.partition(".")[0], {})
 
     @property
     def instrument(self) -> Instrument:

@@ -4,7 +4,7 @@ import logging
 import queue
 import threading
 import time
-from typing import Any
+from typing import Any, Literal
 
 from daq.block import Block, Flag
 from daq.config.section import as_table
@@ -28,8 +28,8 @@ class Recorder:
 
     def __init__(self, life: Life) -> None:
         self._life = life
-        self._folder = life.config.data_dir / "raw" / life.instrument.name
-        self._queue: queue.SimpleQueue[Block | None] = queue.SimpleQueue()
+        self.folder = life.config.data_dir / "raw" / life.instrument.name
+        self._queue: queue.SimpleQueue[Block | Literal["cut", "close"]] = queue.SimpleQueue()
         self._queued_bytes = self._taken_bytes = 0  # each has one writer, so needs no lock
         self._recorded = self._failed = self._dropped = 0
         self._open: OpenRecording | None = None
@@ -49,6 +49,10 @@ class Recorder:
             self._queued_bytes += block.samples.nbytes
             self._queue.put(block)
 
+    def cut(self) -> None:
+        """Ends the file after the blocks offered so far."""
+        self._queue.put("cut")
+
     def report(self) -> None:
         if not self._thread.is_alive():
             raise RuntimeError("the recorder's thread has died")
@@ -66,7 +70,7 @@ class Recorder:
         )
 
     def close(self) -> None:
-        self._queue.put(None)
+        self._queue.put("close")
         self._thread.join()
 
     def _run(self) -> None:
@@ -77,9 +81,11 @@ class Recorder:
             except queue.Empty:
                 self._tend()
                 continue
-            if block is None:
+            if isinstance(block, str):
                 self._seal()
-                return
+                if block == "close":
+                    return
+                continue
             try:
                 self._record(block)
                 self._recorded += len(block.samples)
@@ -110,7 +116,7 @@ class Recorder:
             self._seal()
         if not self._make_room(block.samples.nbytes):
             raise OSError("the disk is full")
-        self._open = self._open or OpenRecording(self._folder, header, keys)
+        self._open = self._open or OpenRecording(self.folder, header, keys)
         self._open.append(block)
 
     def _make_room(self, needed_bytes: int) -> bool:
@@ -150,7 +156,7 @@ class Recorder:
             self._open.close()
         self._open = None
         try:
-            if seal_all(self._folder):
+            if seal_all(self.folder):
                 self._expire_s = 0
         except OSError as error:  # it stays in the hidden folder, for the next try
             self._fail(error.strerror or str(error))

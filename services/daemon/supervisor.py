@@ -126,6 +126,7 @@ def _needs(config: StationConfig, process: str) -> Any:
         "worker": [f"{name}.driver"],
         "archive": config.workers,
         "monitor": config.processes,
+        "console": ["monitor"],
     }
     addresses = [address_of(config, each) for each in (process, *talks_to[role])]
     common = (
@@ -137,7 +138,7 @@ def _needs(config: StationConfig, process: str) -> Any:
     )
     if role == "driver":
         instrument = config.instruments[name]
-        return common, instrument.driver, instrument.device, instrument.record and config.recording.enabled
+        return common, instrument.driver, instrument.device, bool(instrument.processing)
     if role == "worker":
         return common, config.instruments[name].processing, config.site
-    return common, role == "monitor" and config.monitor
+    return common, role == "console" and config.monitor

@@ -11,11 +11,15 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from daq.block import Block
+from daq.bus.commands import Change
+from daq.bus.keys import Right
 from daq.bus.messages import Mark
 from daq.errors import InputError
 from daq.product import Product
 from daq.utc import SECOND_NS
 from services.chains.base import build_chain
+from services.check import describe
+from services.daemon.answering import Method, answer_waiting
 from services.daemon.life import Life
 from services.daemon.orders import HANDOVER_S
 from services.daemon.outbox import Outbox
@@ -46,10 +50,16 @@ class _Worker:
         for chain in self._chains:
             chain.warm_up()
         life.state = "running"
+        methods = {
+            "check": Method(Right.CONTROL, Change, self._check),
+            "set": Method(Right.CONTROL, Change, self._set),
+        }
         with self._subscriber:
             for message in life.messages(self._subscriber):
                 if isinstance(message, Block | Mark):
                     self._take(message)
+                answer_waiting(life.publisher, methods)
+                self._follow_settings()
                 if life.pulse_due:
                     self._pulse()
             if not life.resuming.is_set:
@@ -83,6 +93,9 @@ class _Worker:
         if lost:
             _log.warning("gap %d: %d samples lost", progress.ledger.gaps, lost)
         progress.position = (position.epoch, position.sequence)
+        for chain in self._chains:
+            if live := chain.live():
+                self._life.publisher.publish(live)
         if products or time.monotonic() - self._saved_s > _SAVE_EVERY_S:
             self._saved_s = time.monotonic()
             self._outbox.send([self._after_restart(product) for product in products])
@@ -125,6 +138,22 @@ class _Worker:
         if (product.instrument, product.kind, product.end_ns) in progress.cut_short:
             return replace(product, start_ns=progress.stopped_ns)
         return product
+
+    def _check(self, command: Change) -> None:
+        describe(self._life.config_with(self._life.proposal(command.changes)))
+
+    def _set(self, command: Change) -> int:
+        self._life.override(self._life.proposal(command.changes))
+        return self._outbox.progress.ledger.next_sample
+
+    def _follow_settings(self) -> None:
+        """They change by a command, or by a reload that has undone one."""
+        life = self._life
+        if life.instrument.processing != self._instrument.processing:
+            self._flush()
+            self._instrument = life.instrument
+            self._chains = [build_chain(each, life.config.site) for each in self._instrument.processing]
+            self._receipts.clear()
 
     def _pulse(self) -> None:
         life, ledger = self._life, self._outbox.progress.ledger

@@ -58,7 +58,7 @@ class Health:
                 yield Trouble(name, "silent", "nothing is heard from this process", False)
             if state == "reconnecting":
                 yield Trouble(name, "device", process["detail"], False)
-            if readings.get("data_age_s", 0) > config.alarms.data_age_s:
+            if state != "paused" and readings.get("data_age_s", 0) > config.alarms.data_age_s:
                 yield Trouble(name, "no_data", f"no samples for over {config.alarms.data_age_s:g} s", True)
             if readings.get("lag_s", 0) > config.alarms.lag_s:
                 yield Trouble(name, "lag", f"processing is over {config.alarms.lag_s:g} s behind", False)

@@ -1,30 +1,29 @@
-"""The monitor's process: gathers every status, raises alarms, and serves the control port and the metrics."""
+"""The monitor's process: hears the whole station, raises alarms, and serves the control port.
+
+Viewers connect here and never to a driver or a worker, so that none of them can slow acquisition.
+"""
 
 import logging
-import os
-import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
 from threading import Thread
-from typing import Any
 
-from prometheus_client import CollectorRegistry, start_http_server
-
-from daq import __version__
+from daq.bus.addresses import peer_of
 from daq.bus.keys import Right
-from daq.bus.messages import Alarm, Status
-from daq.config.network import split_address
-from daq.errors import InputError, StationError
-from daq.utc import format_rfc3339
-from services.daemon.answering import Method, NoArguments, answer
+from daq.bus.messages import Status
+from daq.bus.subscriber import Subscriber
+from daq.discovery import LocalStation, announced
+from daq.product import Product
+from services.daemon.answering import answer
 from services.daemon.life import Life
 from services.monitor.alarms import AlarmBoard
+from services.monitor.commands import Commands
 from services.monitor.health import Health
-from services.monitor.metrics import StatusCollector
+from services.monitor.memory import Memory
+from services.monitor.queries import Queries, alarm_document
 from services.monitor.webhook import Webhook
 
 _log = logging.getLogger(__name__)
-_RELOAD_S = 30.0
 
 
 def serve(life: Life) -> None:
@@ -34,24 +33,28 @@ def serve(life: Life) -> None:
 class _Monitor:
     def __init__(self, life: Life) -> None:
         self._life = life
-        self._health, self._board, self._webhook = Health(), AlarmBoard(), Webhook()
+        self._health, self._board, self._webhook, self._memory = Health(), AlarmBoard(), Webhook(), Memory()
         self._commands = ThreadPoolExecutor(1, "command")  # one at a time, and never in a watcher's way
-        self._methods = {
-            "status": Method(Right.WATCH, NoArguments, lambda _: self._status()),
-            "reload": Method(Right.CONTROL, NoArguments, lambda _: self._reload()),
-        }
+        self._methods = Queries(life, self._health, self._board, self._memory).methods()
+        self._methods |= Commands(life, self._health).methods()
+        self._relays: dict[str, Thread] = {}
 
     def run(self) -> None:
-        life, registry = self._life, CollectorRegistry()
-        registry.register(StatusCollector(self._status))
-        host, port = split_address(life.config.monitor.http_address)
-        start_http_server(port, host, registry)
+        life, peer = self._life, peer_of(self._life.config, "monitor")
+        here = LocalStation(
+            peer.address.removeprefix("tcp://"),
+            str(life.config.keys_dir / "station.key") if peer.key else None,
+        )
         Thread(target=self._answer_calls, name="calls", daemon=True).start()
         life.state = "running"
-        with life.subscribe(life.config.processes, "status/") as subscriber:
+        with announced(here), life.subscribe(life.config.processes, "status/") as statuses:
+            Thread(target=self._relay_products, name="products", daemon=True).start()
             while not life.stop.is_set:
-                if isinstance(message := subscriber.receive(0.1), Status):
-                    self._health.hear(message)
+                if isinstance(status := statuses.receive(0.1), Status):
+                    self._health.hear(status)
+                    if status.process != life.process:
+                        life.publisher.publish(status)
+                self._start_sample_relays()
                 if life.pulse_due:
                     self._judge()
                     life.pulse()
@@ -68,15 +71,30 @@ class _Monitor:
             else:
                 answer(publisher, call, self._methods)
 
-    def _status(self) -> dict[str, Any]:
+    def _relay_products(self) -> None:
         life = self._life
-        return {
-            "site": life.config.site.name,
-            "software_version": __version__,
-            "time": format_rfc3339(time.time_ns()),
-            "processes": self._health.processes(life.config, life.orders.restarts),
-            "alarms": [_document(alarm) for alarm in self._board.active.values()],
-        }
+        with life.subscribe(life.config.workers, "products/") as products:
+            while not life.stop.is_set:
+                if isinstance(product := products.receive(0.2), Product):
+                    self._memory.add(product)
+                    life.publisher.publish(product)
+
+    def _start_sample_relays(self) -> None:
+        """Raw samples come this way only while somebody wants them."""
+        for name in self._life.config.instruments:
+            relay = self._relays.get(name)
+            if self._life.publisher.is_wanted(f"samples/{name}/") and not (relay and relay.is_alive()):
+                self._relays[name] = Thread(
+                    target=self._relay_samples, args=(name,), name="samples", daemon=True
+                )
+                self._relays[name].start()
+
+    def _relay_samples(self, name: str) -> None:
+        life = self._life
+        with Subscriber([peer_of(life.config, f"{name}.driver")], ["samples/"], live=True) as samples:
+            while life.publisher.is_wanted(f"samples/{name}/"):
+                if message := samples.receive(0.2):
+                    life.publisher.publish(message)
 
     def _judge(self) -> None:
         life, config = self._life, self._life.config
@@ -86,20 +104,6 @@ class _Monitor:
             _log.log(logging.ERROR if alarm.active else logging.INFO, "%s", text, extra={"always": True})
             life.publisher.publish(alarm)
             if config.alarms.webhook_url:
-                self._webhook.post(config.alarms.webhook_url, {"site": config.site.name, **_document(alarm)})
-
-    def _reload(self) -> list[str]:
-        before, deadline_s = self._life.orders.reload.number, time.monotonic() + _RELOAD_S
-        os.kill(os.getppid(), signal.SIGHUP)
-        while (outcome := self._life.orders.reload).number == before:
-            if time.monotonic() > deadline_s:
-                raise StationError("the supervisor did not answer; see its log")
-            time.sleep(0.02)
-        if outcome.error:
-            raise InputError(f"{outcome.error} (nothing has changed)")
-        return outcome.restarted
-
-
-def _document(alarm: Alarm) -> dict[str, Any]:
-    fields = {"source": alarm.source, "name": alarm.name, "active": alarm.active, "text": alarm.text}
-    return fields | {"time": format_rfc3339(alarm.time_ns)}
+                self._webhook.post(
+                    config.alarms.webhook_url, {"site": config.site.name, **alarm_document(alarm)}
+                )

@@ -1,13 +1,14 @@
 """The `moments`, `spectra` and `wind` products."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from daq.config.site import Site
-from daq.product import Product, Variable
+from daq.product import LIVE, Product, Variable
+from dsp.peaks import fitted_spectra
 from dsp.wind import regrid, without_beam_broadening
 from services.chains.profiler.dwell import Dwell, Radials
 from services.chains.profiler.inversion import Profile
@@ -54,6 +55,21 @@ def spectra_product(labels: Labels, dwell: Dwell, radials: Radials) -> Product:
     values |= variables("range", "velocity", spectrum=10 * np.log10(np.maximum(spectra.power, 1e-30)))
     return labels.product(
         "spectra", look.start_ns, look.end_ns, values, range=look.range_m, velocity=spectra.velocity
+    )
+
+
+def live_product(labels: Labels, dwell: Dwell, radials: Radials) -> Product:
+    stored, air = spectra_product(labels, dwell, radials), radials.air
+    fit = 10 * np.log10(np.maximum(fitted_spectra(dwell.peaks, dwell.spectra.velocity), 1e-30))
+    more = variables(
+        "range",
+        power=air.power,
+        snr=air.snr_db,
+        radial_velocity_err=air.velocity_err,
+        remarks=radials.remarks,
+    )
+    return replace(
+        stored, kind=LIVE, variables=stored.variables | more | variables("range", "velocity", fit=fit)
     )
 
 

@@ -10,12 +10,19 @@ from daq.product import Product
 from daq.utc import SECOND_NS, window_of
 from services.chains.profiler.dwell import Dwell, Radials
 from services.chains.profiler.inversion import invert, wind_heights
-from services.chains.profiler.products import Labels, moments_product, spectra_product, wind_product
+from services.chains.profiler.products import (
+    Labels,
+    live_product,
+    moments_product,
+    spectra_product,
+    wind_product,
+)
 from services.chains.profiler.selection import select
 from services.chains.profiler.settings import ProfilerSettings
 
 _SPAN_NS = 360 * SECOND_NS  # the wind is taken to hold for so long
 _CONTEXT_DWELLS = 3  # of each beam; a span with fewer borrows from before it
+_LIVE_CYCLES = 2
 _LONGEST_DWELL_NS = 120 * SECOND_NS
 
 
@@ -29,6 +36,7 @@ class Profiler:
         self._earlier: list[Dwell] = []
         self._span: list[Dwell] = []
         self._radials: list[Radials] = []
+        self._unshown = False
 
     def add(self, dwell: Dwell) -> list[Product]:
         look, products = dwell.look, []
@@ -41,6 +49,7 @@ class Profiler:
         span_ns = -((start_ns - end_ns) // math.ceil((end_ns - start_ns) / _SPAN_NS))
         self._span_end_ns = min(look.time_ns + span_ns - (look.time_ns - start_ns) % span_ns, end_ns)
         self._span.append(dwell)
+        self._unshown = True
         return products + self.advance(look.end_ns)
 
     def advance(self, time_ns: int) -> list[Product]:
@@ -56,6 +65,15 @@ class Profiler:
             profile = invert(radials, heights, self._window, self._settings)
             products.append(wind_product(self._labels, *self._window, profile))
         return products
+
+    def live(self) -> Product | None:
+        """Its peaks are chosen with the dwells so far, so the stored moments may yet differ."""
+        if not self._unshown:
+            return None
+        self._unshown, recent = False, self._earlier + self._span
+        beams = len({dwell.look.pointing for dwell in recent})
+        context = recent[-_LIVE_CYCLES * beams :]
+        return live_product(self._labels, context[-1], select(context, self._settings)[-1])
 
     def history_start(self, time_ns: int) -> int:
         return window_of(time_ns, self._settings.average_s)[0] - _SPAN_NS - _LONGEST_DWELL_NS

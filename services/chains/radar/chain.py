@@ -38,6 +38,9 @@ class RadarChain:
     def flush(self) -> list[Product]:
         return self._profiler.flush()
 
+    def live(self) -> Product | None:
+        return self._profiler.live()
+
     def history_start(self, time_ns: int) -> int:
         return self._profiler.history_start(time_ns)
 
@@ -53,6 +56,7 @@ class RadarChain:
         noise = np.random.default_rng(0).integers(-99, 100, (8 * 256, 2), np.int16)
         scratch = RadarChain("warm-up", RadarSettings(), Site())
         scratch.push(Block(Header("", "", 0, (1, 1), 0, keys, capture_samples=len(noise)), noise))
+        scratch.live()
         scratch.flush()
 
     def describe(self, device: Any) -> dict[str, str]:

@@ -1,0 +1,42 @@
+"""The arguments of the calls that a station answers."""
+
+from typing import Annotated, Any
+
+from msgspec import Meta, Struct
+
+COMMAND_S = 60.0  # a command waits for the dwell in progress to end
+
+
+class _Arguments(Struct, frozen=True, forbid_unknown_fields=True):
+    pass
+
+
+class NoArguments(_Arguments, frozen=True):
+    pass
+
+
+class Query(_Arguments, frozen=True):
+    """The latest `count` products of a kind, of one beam if that is given."""
+
+    stream: str
+    kind: str
+    beam: Annotated[int, Meta(ge=0)] | None = None
+    count: Annotated[int, Meta(ge=1)] = 1
+
+
+class ArchiveQuery(_Arguments, frozen=True):
+    stream: str
+    kind: str
+    day: str = ""
+
+
+class Command(_Arguments, frozen=True):
+    instrument: str
+
+
+class Change(Command, frozen=True):
+    changes: Annotated[dict[str, Any], Meta(min_length=1)]
+
+
+class Capture(Command, frozen=True):
+    seconds: Annotated[float, Meta(gt=0, le=86_400)]

@@ -1,0 +1,1 @@
+"""The lab console: a web page, its JSON API, and the metrics."""

@@ -1,0 +1,65 @@
+"""What an operator has changed at run time. It outlasts a restart, so that a paused transmitter stays off."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from daq.errors import InputError
+from daq.formats.durable import write_whole
+
+_log = logging.getLogger(__name__)
+_VERSION = 1
+_FILE_ONLY = (
+    "driver",
+    "identity",
+    "simulation",
+    "processing",
+    "address",
+    "port",
+    "max_duty_cycle",
+    "chain",
+    "name",
+)
+
+
+class Overrides(msgspec.Struct, frozen=True):
+    """`changes` apply only while the instrument's table in the file is still `base`: editing it wins."""
+
+    version: int = _VERSION
+    paused: bool = False
+    base: dict[str, Any] = {}
+    changes: dict[str, Any] = {}
+
+    @classmethod
+    def load(cls, path: Path) -> "Overrides":
+        try:
+            return msgspec.json.decode(path.read_bytes(), type=cls)
+        except FileNotFoundError:
+            return cls()
+        except msgspec.DecodeError:
+            _log.error("%s is damaged, so the instrument starts paused", path)
+            return cls(paused=True)
+
+    def save(self, path: Path) -> None:
+        write_whole(path, [msgspec.json.encode(self)])
+
+    def changes_to(self, table: dict[str, Any]) -> dict[str, Any]:
+        return self.changes if table == self.base else {}
+
+    def adding(self, table: dict[str, Any], changes: dict[str, Any]) -> "Overrides":
+        for key in changes:
+            if key.rpartition(".")[2] in _FILE_ONLY:
+                raise InputError(f"{key}: this can be changed only in the station's file")
+        return Overrides(_VERSION, self.paused, table, self.changes_to(table) | changes)
+
+    def applied(self, table: dict[str, Any]) -> dict[str, Any]:
+        """Keys are those of the instrument's table, or `processing.KEY`."""
+        result = dict(table)
+        for key, value in self.changes_to(table).items():
+            if key.startswith("processing.") and "processing" in result:
+                result["processing"] = result["processing"] | {key.removeprefix("processing."): value}
+            else:
+                result[key] = value
+        return result

@@ -1,0 +1,95 @@
+"""What a controller may ask. Each command is logged, and handed to the process that it concerns."""
+
+import logging
+import os
+import signal
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from msgspec import structs
+
+from daq.bus.addresses import peer_of
+from daq.bus.calls import call
+from daq.bus.commands import COMMAND_S, Capture, Change, Command, NoArguments
+from daq.bus.keys import Right
+from daq.config.section import suggest
+from daq.config.station import Instrument
+from daq.errors import InputError, StationError
+from services.daemon.answering import Method
+from services.daemon.life import Life
+from services.monitor.health import Health
+
+_log = logging.getLogger(__name__)
+_RELOAD_S = 30.0
+
+
+class Commands:
+    def __init__(self, life: Life, health: Health) -> None:
+        self._life, self._health = life, health
+
+    def methods(self) -> dict[str, Method]:
+        functions: dict[str, tuple[type, Callable[[Any], Any]]] = {
+            "pause": (Command, partial(self._forward, "driver", "pause")),
+            "resume": (Command, partial(self._forward, "driver", "resume")),
+            "capture": (Capture, partial(self._forward, "driver", "capture")),
+            "set": (Change, self._set),
+            "reload": (NoArguments, self._reload),
+        }
+        return {
+            name: Method(Right.CONTROL, arguments, partial(_logged, name, function))
+            for name, (arguments, function) in functions.items()
+        }
+
+    def _instrument(self, name: str) -> Instrument:
+        instruments = self._life.config.instruments
+        if name not in instruments:
+            raise InputError(
+                f"the station has no instrument {name!r:.40}; {suggest(name[:40], list(instruments))}"
+            )
+        return instruments[name]
+
+    def _forward(self, role: str, method: str, command: Command) -> Any:
+        config, process = self._life.config, f"{self._instrument(command.instrument).name}.{role}"
+        if self._health.processes(config, {})[process]["state"] == "silent":
+            raise StationError(f"{process} is not running, so it cannot {method}; see the station's status")
+        return call(peer_of(config, process), method, COMMAND_S, **structs.asdict(command))
+
+    def _set(self, command: Change) -> int:
+        instrument = self._instrument(command.instrument)
+        device_keys = {field.encode_name for field in structs.fields(instrument.device)}
+        chain_keys = {
+            field.encode_name for each in instrument.processing for field in structs.fields(each.settings)
+        }
+        changes = {
+            f"processing.{key}" if key in chain_keys - device_keys else key: value
+            for key, value in command.changes.items()
+        }
+        command = Change(command.instrument, changes)
+        if not instrument.processing:
+            return self._forward("driver", "set", command)
+        self._forward("worker", "check", command)
+        of_driver, of_worker = (self._forward(role, "set", command) for role in ("driver", "worker"))
+        return of_worker if all(key.startswith("processing.") for key in changes) else of_driver
+
+    def _reload(self, _: NoArguments) -> list[str]:
+        before, deadline_s = self._life.orders.reload.number, time.monotonic() + _RELOAD_S
+        os.kill(os.getppid(), signal.SIGHUP)
+        while (outcome := self._life.orders.reload).number == before:
+            if time.monotonic() > deadline_s:
+                raise StationError("the supervisor did not answer; see its log")
+            time.sleep(0.02)
+        if outcome.error:
+            raise InputError(f"{outcome.error} (nothing has changed)")
+        return outcome.restarted
+
+
+def _logged(name: str, function: Callable[[Any], Any], arguments: Any) -> Any:
+    try:
+        result = function(arguments)
+    except (InputError, StationError) as error:
+        _log.info("%s %s failed: %s", name, structs.asdict(arguments), error)
+        raise
+    _log.info("%s %s: %s", name, structs.asdict(arguments), result)
+    return result

@@ -1,0 +1,139 @@
+"""What a watcher may ask: the station's status, its latest products, and its archive."""
+
+import re
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from daq import __version__
+from daq.bus.commands import ArchiveQuery, NoArguments, Query
+from daq.bus.keys import Right
+from daq.bus.messages import Alarm
+from daq.config.section import suggest
+from daq.config.station import Processing
+from daq.errors import InputError, StationError
+from daq.plugins import find
+from daq.utc import format_rfc3339
+from services.daemon.answering import Method
+from services.daemon.life import Life
+from services.monitor.alarms import AlarmBoard
+from services.monitor.health import Health
+from services.monitor.memory import Memory
+
+_MAX_FILE_BYTES = 64 * 2**20
+_WELL = ("running", "paused")
+
+
+class Queries:
+    def __init__(self, life: Life, health: Health, board: AlarmBoard, memory: Memory) -> None:
+        self._life, self._health, self._board, self._memory = life, health, board, memory
+
+    def methods(self) -> dict[str, Method]:
+        functions: dict[str, tuple[type, Callable[[Any], Any]]] = {
+            "status": (NoArguments, self._status),
+            "products": (Query, self._products),
+            "days": (ArchiveQuery, self._days),
+            "files": (ArchiveQuery, self._files),
+        }
+        return {name: Method(Right.WATCH, *each) for name, each in functions.items()}
+
+    def _status(self, _: NoArguments) -> dict[str, Any]:
+        life, config = self._life, self._life.config
+        processes, alarms = self._health.processes(config, life.orders.restarts), self._board.active.values()
+        return {
+            "site": config.site.name,
+            "software_version": __version__,
+            "time": format_rfc3339(time.time_ns()),
+            "healthy": not alarms and all(each["state"] in _WELL for each in processes.values()),
+            "disk_free_bytes": processes["archive"]["readings"].get("disk_free_bytes"),
+            "instruments": {
+                name: _instrument(name, each.driver, processes) for name, each in config.instruments.items()
+            },
+            "streams": {
+                name: {
+                    "instrument": instrument,
+                    "chain": each.chain,
+                    "kinds": list(find("chains", each.chain).kinds),
+                }
+                | self._memory.summary(name)
+                for name, (instrument, each) in self._streams().items()
+            },
+            "processes": processes,
+            "alarms": [alarm_document(alarm) for alarm in alarms],
+        }
+
+    def _streams(self) -> dict[str, tuple[str, Processing]]:
+        instruments = self._life.config.instruments
+        return {
+            each.name: (name, each)
+            for name, instrument in instruments.items()
+            for each in instrument.processing
+        }
+
+    def _kind(self, stream: str, kind: str) -> str:
+        """With none named, the chain's main product."""
+        streams = self._streams()
+        if stream not in streams:
+            raise InputError(
+                f"the station has no stream {stream!r:.40}; {suggest(stream[:40], list(streams))}"
+            )
+        kinds = find("chains", streams[stream][1].chain).kinds
+        if kind and kinds and kind not in kinds:
+            raise InputError(f"{stream} has no product {kind!r:.40}; {suggest(kind[:40], list(kinds))}")
+        return kind or next(iter(kinds), "")
+
+    def _products(self, query: Query) -> list[bytes]:
+        kind = self._kind(query.stream, query.kind)
+        if found := self._memory.latest(query.stream, kind, query.beam, query.count):
+            return found
+        if query.beam is not None and (beams := self._memory.summary(query.stream)["beams"]):
+            raise InputError(
+                f"{query.stream} has shown beams 0 to {len(beams) - 1} so far, and no beam {query.beam}"
+            )
+        raise StationError(f"{query.stream} has made no {kind} product yet; wait for one, or see its status")
+
+    def _archived(self, query: ArchiveQuery) -> list[Path]:
+        pattern = re.compile(
+            re.escape(f"{query.stream}_{self._kind(query.stream, query.kind)}_") + r"\d{8}\.nc"
+        )
+        folder = self._life.config.data_dir / "products"
+        return [
+            path
+            for path in [*sorted(folder.glob("*.nc")), *sorted(folder.glob("part*/*.nc"))]
+            if pattern.fullmatch(path.name)
+        ]
+
+    def _days(self, query: ArchiveQuery) -> list[str]:
+        return sorted({path.stem[-8:] for path in self._archived(query)})
+
+    def _files(self, query: ArchiveQuery) -> list[bytes]:
+        """The day's netCDF file, and its further parts if it has any."""
+        paths = [path for path in self._archived(query) if path.stem[-8:] == query.day]
+        if not paths:
+            raise InputError(
+                f"the archive has no such product of {query.stream} for {query.day!r:.20}; write YYYYMMDD"
+            )
+        if sum(path.stat().st_size for path in paths) > _MAX_FILE_BYTES:
+            raise InputError(
+                f"that day is over {_MAX_FILE_BYTES >> 20} MiB; copy {paths[0].name} from the station"
+            )
+        return [path.read_bytes() for path in paths]
+
+
+def alarm_document(alarm: Alarm) -> dict[str, Any]:
+    fields = {"source": alarm.source, "name": alarm.name, "active": alarm.active, "text": alarm.text}
+    return fields | {"time": format_rfc3339(alarm.time_ns)}
+
+
+def _instrument(name: str, model: str, processes: dict[str, dict[str, Any]]) -> dict[str, Any]:
+    driver, worker = processes[f"{name}.driver"], processes.get(f"{name}.worker")
+    readings = driver["readings"] | (worker["readings"] if worker else {})
+    state = driver["state"]
+    if state == "running" and worker and worker["state"] != "running":
+        state = f"worker {worker['state']}"
+    shown = ("data_age_s", "lag_s", "samples_sent", "samples_received", "samples_lost", "gaps")
+    clock = {key.removeprefix("clock_"): value for key, value in readings.items() if key.startswith("clock_")}
+    return {"driver": model, "state": state, "detail": driver["detail"], "clock": clock} | {
+        key: readings.get(key) for key in shown
+    }
