@@ -87,14 +87,14 @@ class Life:
     def pulse_due(self) -> bool:
         return time.monotonic() >= self._next_pulse_s
 
-    def pulse(self) -> None:
+    def pulse(self) -> Status:
         """Called from the process's own loop, so that a stuck loop shows."""
         self._next_pulse_s = time.monotonic() + PULSE_S / 2
         with suppress(OSError):
             os.write(self._pulse_descriptor, b".")
-        self.report()
+        return self.report()
 
-    def report(self) -> None:
+    def report(self) -> Status:
         readings = self.readings | {
             "restarts": self.orders.restarts.get(self.process, 0),
             "malformed_messages": self.publisher.malformed
@@ -102,9 +102,9 @@ class Life:
             "memory_bytes": _resident_bytes(),
             "pid": os.getpid(),
         }
-        self.publisher.publish(
-            Status(self.process, time.time_ns(), self.state, self.detail, readings, self._troubles)
-        )
+        status = Status(self.process, time.time_ns(), self.state, self.detail, readings, self._troubles)
+        self.publisher.publish(status)
+        return status
 
     def subscribe(self, processes: Sequence[str], *topics: str) -> Subscriber:
         peers = [peer_of(self.config, each) for each in processes]

@@ -47,17 +47,17 @@ class _Monitor:
         )
         Thread(target=self._answer_calls, name="calls", daemon=True).start()
         life.state = "running"
-        with announced(here), life.subscribe(life.config.processes, "status/") as statuses:
+        others = [name for name in life.config.processes if name != life.process]
+        with announced(here), life.subscribe(others, "status/") as statuses:
             Thread(target=self._relay_products, name="products", daemon=True).start()
             while not life.stop.is_set:
                 if isinstance(status := statuses.receive(0.1), Status):
                     self._health.hear(status)
-                    if status.process != life.process:
-                        life.publisher.publish(status)
+                    life.publisher.publish(status)
                 self._start_sample_relays()
                 if life.pulse_due:
+                    self._health.hear(life.pulse())
                     self._judge()
-                    life.pulse()
         self._commands.shutdown()
         time.sleep(0.1)  # for the last reply to leave
 
