@@ -79,7 +79,10 @@ class Header(Struct, frozen=True):
 
 @dataclass(frozen=True, slots=True)
 class Block:
-    """Samples have shape (n,) if real or complex, and (n, 2) if they are integer pairs of I and Q."""
+    """Samples have shape (n,) if real or complex, and (n, 2) if they are integer pairs of I and Q.
+
+    Where the settings have `channels`, which is then 2 or more, that axis comes second: (n, channels, ...).
+    """
 
     header: Header
     samples: np.ndarray

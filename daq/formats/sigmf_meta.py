@@ -26,7 +26,7 @@ _Natural = Annotated[int, Meta(gt=0, le=2**62)]
 _Positive = Annotated[float, Meta(gt=0, le=1e12)]
 
 _NOT_SETTINGS = {
-    *("instrument", "stream", "config", "rate_ratio"),
+    *("instrument", "channels", "stream", "config", "rate_ratio"),
     *("run_id", "flags", "clock", "capture_samples", "capture_offset"),
 }
 _SETTING_TYPES: dict[str, Any] = {
@@ -44,6 +44,8 @@ _PULSED_INSTRUMENTS = {
     "radar": _RADAR_KEYS,
     "meteor_radar": _RADAR_KEYS,
     "sodar": ("pulse_s", "air_temperature_c", "azimuth_deg", "zenith_deg"),
+    "rass": ("pulse_s", "radio_frequency_hz"),
+    "bistatic": ("geometry", "select", "air_temperature_c"),
 }
 
 
@@ -100,19 +102,19 @@ class Metadata:
         document = _Keys(path, "the top level", _load_json(path))
         self._global = keys = _Keys(path, "global", document.get("global", Any, None))
         _check_extension(keys)
-        if keys.get("core:num_channels", _Natural, 1) != 1:
-            raise keys.error("core:num_channels", "only one channel is read; save each as a recording")
+        channels = keys.get("core:num_channels", Annotated[int, Meta(ge=1, le=1024)], 1)
         self.chain: str | None = keys.get("aerodaq:instrument", str, None)
         self.stream: str = keys.get("aerodaq:stream", str, None) or self.chain or "recording"
         self.config: dict[str, Any] = keys.get("aerodaq:config", dict, {})
-        self.sample_type = _sample_type(keys)
+        one = _sample_type(keys)
+        self.sample_type = np.dtype((one.base, (channels, *one.shape))) if channels > 1 else one
         self.trailing_bytes: int = keys.get("core:trailing_bytes", _Count, 0)
         dataset = keys.get("core:dataset", str, path.with_suffix(".sigmf-data").name)
         if Path(dataset).name != dataset or "\0" in dataset:
             raise keys.error("core:dataset", "name a file in the same folder, with no path")
         self.data_path = path.parent / dataset
         self._rate_ratio = _rate_hz(keys).as_integer_ratio()
-        self._settings = keys.settings()
+        self._settings = keys.settings() | ({"channels": channels} if channels > 1 else {})
         tables = document.get("captures", list)
         if not tables:
             raise document.error("captures", "add one, with core:sample_start and core:datetime")

@@ -24,6 +24,7 @@ _CAPTURE_KEYS = {
     "frequency_hz": "core:frequency",
     "azimuth_deg": "aerodaq:azimuth_deg",
     "zenith_deg": "aerodaq:zenith_deg",
+    "select": "aerodaq:select",
 }
 
 
@@ -31,7 +32,7 @@ def global_object(block: Block, instrument: str | None, config: dict[str, Any]) 
     """Blocks for which this is equal can share a file."""
     header, samples = block.header, block.samples
     keys = {
-        "core:datatype": _datatype(samples),
+        "core:datatype": _datatype(samples[:, 0] if "channels" in header.settings else samples),
         "core:version": "1.2.0",
         "core:sample_rate": float(header.rate_hz),
         "core:recorder": f"aerodaq {__version__}",
@@ -42,7 +43,9 @@ def global_object(block: Block, instrument: str | None, config: dict[str, Any]) 
     }
     keys |= {"aerodaq:instrument": instrument} if instrument else {}
     return keys | {
-        f"aerodaq:{key}": value for key, value in header.settings.items() if key not in _CAPTURE_KEYS
+        "core:num_channels" if key == "channels" else f"aerodaq:{key}": value
+        for key, value in header.settings.items()
+        if key not in _CAPTURE_KEYS
     }
 
 
@@ -107,6 +110,8 @@ def _seal(journal: Path) -> Path | None:
         source.replace(data)
         document = {"global": lines[0], "captures": captures, "annotations": []}
         write_whole(meta, [json.dumps(document, indent=1).encode()])
+        if not data.exists():  # a full disk has cost it meanwhile
+            meta.unlink(missing_ok=True)
     hidden.unlink(missing_ok=True)
     journal.unlink()
     return meta if captures else None
@@ -146,7 +151,12 @@ def _datatype(samples: np.ndarray) -> str:
 
 def _sample_bytes(keys: dict[str, Any]) -> int:
     datatype = keys["core:datatype"]
-    return int(datatype[2:].removesuffix("_le")) // 8 * (2 if datatype[0] == "c" else 1)
+    return (
+        int(datatype[2:].removesuffix("_le"))
+        // 8
+        * (2 if datatype[0] == "c" else 1)
+        * keys.get("core:num_channels", 1)
+    )
 
 
 def _write(file: Any, content: memoryview) -> None:

@@ -11,6 +11,7 @@ from daq.config.site import Site
 from daq.errors import InputError
 from daq.product import Product
 from dsp.spectra import segment_starts, welch_statistics
+from services.chains.base import Chain
 from services.chains.captures import CaptureAssembler
 from services.chains.profiler.windows import Profiler
 from services.chains.radar.analysis import analyse
@@ -20,7 +21,7 @@ from services.chains.radar.settings import RadarSettings
 _TYPICAL_WIDTH_M_S = 1.0
 
 
-class RadarChain:
+class RadarChain(Chain):
     def __init__(self, name: str, settings: RadarSettings, site: Site) -> None:
         self._settings = settings
         self._captures = CaptureAssembler()

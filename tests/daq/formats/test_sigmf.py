@@ -135,7 +135,7 @@ def test_header_keys_gaps_and_foreign_bytes(tmp_path):
         ("core:datatype", "ci16"),
         ("core:sample_rate", None),
         ("core:sample_rate", float("nan")),
-        ("core:num_channels", 2),
+        ("core:num_channels", 0),
         ("core:dataset", "../other"),
         ("core:extensions", [{"name": "aerodaq", "version": "2.0.0"}]),
         ("aerodaq:gates", "four"),

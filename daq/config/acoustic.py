@@ -1,0 +1,100 @@
+"""An acoustic sounder's timing and wiring: the section that its drivers and simulators share."""
+
+import json
+from fractions import Fraction
+from typing import Annotated, Literal
+
+from msgspec import Meta
+
+from daq.block import Settings
+from daq.config.radar import Beam
+from daq.config.section import Positive, Section, as_table
+
+Input = Annotated[int, Meta(ge=0, le=63)]
+Point = tuple[float, float, float]  # metres east, north and up
+
+
+class Receiver(Section, frozen=True, kw_only=True):
+    """One microphone of a bistatic sodar, and the volume of air where its beam crosses the transmitter's."""
+
+    input: Input
+    position_m: Point
+    volume_m: Point
+    select: Annotated[int, Meta(ge=0)] = 0  # receivers that share an input take turns, switched by this
+
+
+class AcousticSounder(Section, frozen=True, kw_only=True):
+    """Holds for any converter. A model's own section adds its address, its clock and its limits."""
+
+    mode: Literal["sodar", "bistatic", "rass"]
+    frequency_hz: Annotated[float, Meta(ge=100, le=20_000)]  # of the sound; a RASS starts here and retunes
+    sample_rate_hz: Annotated[float, Meta(ge=1000, le=200_000)]
+    air_temperature_c: Annotated[float, Meta(ge=-80, le=60)] = 15.0
+    reference_input: Input = 0  # hears what the loudspeaker is sent
+    capture_s: Annotated[float, Meta(gt=0, le=30)] = 1.5  # listened to after each pulse, or in each turn
+
+    pulse_s: Positive = 0.08  # sodar and RASS
+    ping_interval_s: Positive = 1.6
+    microphone_input: Input = 1
+    beams: tuple[Beam, ...] = ()  # sodar
+
+    radio_frequency_hz: Positive = 440e6  # RASS
+    doppler_input: Input = 2
+
+    transmitter_m: Point = (0.0, 0.0, 0.0)  # bistatic
+    receivers: tuple[Receiver, ...] = ()
+
+    @property
+    def true_rate_hz(self) -> Fraction:
+        """The rate nearest to `sample_rate_hz` that the converter can really give."""
+        raise NotImplementedError
+
+    @property
+    def selects(self) -> list[int]:
+        """The beams, or groups of receivers, in the order of their turns."""
+        if self.mode == "bistatic":
+            return list(dict.fromkeys(receiver.select for receiver in self.receivers))
+        return [beam.select for beam in self.beams] if self.mode == "sodar" else [0]
+
+    def inputs(self, select: int) -> list[int]:
+        """What is listened to in a turn, the reference first. A sodar's blocks leave the reference out."""
+        if self.mode == "bistatic":
+            return [self.reference_input, *(each.input for each in self.receivers if each.select == select)]
+        return [self.reference_input, self.microphone_input, *[self.doppler_input] * (self.mode == "rass")]
+
+    def block_settings(self, select: int, frequency_hz: float) -> Settings:
+        settings: Settings = {"frequency_hz": frequency_hz, "air_temperature_c": self.air_temperature_c}
+        if self.mode == "bistatic":
+            geometry = {"transmitter_m": self.transmitter_m, "receivers": as_table(self.receivers)}
+            return settings | {
+                "channels": len(self.inputs(select)),
+                "select": select,
+                "geometry": json.dumps(geometry),
+            }
+        if self.mode == "rass":
+            return settings | {
+                "channels": 3,
+                "pulse_s": self.pulse_s,
+                "radio_frequency_hz": self.radio_frequency_hz,
+            }
+        beam = next(beam for beam in self.beams if beam.select == select)
+        return settings | {
+            "pulse_s": self.pulse_s,
+            "azimuth_deg": beam.azimuth_deg,
+            "zenith_deg": beam.zenith_deg,
+        }
+
+    def __post_init__(self) -> None:
+        if not self.selects:
+            raise ValueError(f"{'beams' if self.mode == 'sodar' else 'receivers'}: there are none; list them")
+        if self.frequency_hz > 0.42 * self.sample_rate_hz:
+            raise ValueError(
+                f"sample_rate_hz: too low for the tone and its shifts; use {self.frequency_hz / 0.42 + 1:.0f} or more"
+            )
+        if self.mode != "bistatic" and not 2 * self.pulse_s < self.capture_s <= self.ping_interval_s:
+            raise ValueError("capture_s: it must be over twice pulse_s, and at most ping_interval_s")
+        for select in self.selects:
+            if len(set(self.inputs(select))) < len(self.inputs(select)):
+                raise ValueError("reference_input: two signals share an input in one turn; give each its own")
+        if len({len(self.inputs(select)) for select in self.selects}) > 1:
+            raise ValueError("receivers: give every select the same number of them")

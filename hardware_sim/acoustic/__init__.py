@@ -1,0 +1,1 @@
+"""What the microphones of an acoustic sounder hear, whatever converts it."""

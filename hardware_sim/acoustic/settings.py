@@ -1,0 +1,16 @@
+"""The simulation section of an acoustic sounder, whatever converts its sound."""
+
+from typing import Annotated
+
+from msgspec import Meta
+
+from hardware_sim.settings import DeviceSimulation
+
+
+class AcousticSimulation(DeviceSimulation, frozen=True, kw_only=True):
+    speed: Annotated[float, Meta(ge=0.9)] = 1.0
+    echo_gain_db: Annotated[float, Meta(ge=-200, le=100)] = 0.0
+    hostile: bool = False  # decides each contaminant that is left unset
+
+    def has(self, contaminant: bool | None) -> bool:
+        return self.hostile if contaminant is None else contaminant
