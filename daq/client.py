@@ -1,8 +1,13 @@
 """A running station, from Python: its status, live spectra, profiles and samples, and its controls."""
 
+import itertools
 import os
+import time
 from collections.abc import Generator
+from concurrent.futures import Future, wait
+from contextlib import closing
 from pathlib import Path
+from threading import Thread
 from typing import TYPE_CHECKING, Any
 
 import msgspec
@@ -12,7 +17,7 @@ from daq.bus import wire
 from daq.bus.calls import call
 from daq.bus.commands import COMMAND_S
 from daq.bus.keys import ClientKey
-from daq.bus.messages import Alarm, Message, Status
+from daq.bus.messages import Alarm, Message, Status, topic_of
 from daq.bus.sockets import Peer
 from daq.bus.subscriber import Subscriber
 from daq.config.network import DEFAULT_CONTROL, split_address
@@ -24,7 +29,17 @@ from daq.product import LIVE, Product
 if TYPE_CHECKING:
     import xarray as xr
 
+__all__ = ["Station"]
+
 _HEARTBEAT = "status/monitor/"
+_HEARTBEAT_S = 0.5
+_MAX_ARGUMENT_BYTES = 60_000
+_LONGEST_COMMAND_S = 4 * COMMAND_S  # its turn, and then up to three processes
+_POLL_S = 0.1
+
+
+class Unreachable(StationError):
+    """The station as a whole does not answer."""
 
 
 class Connection:
@@ -33,6 +48,8 @@ class Connection:
     def __init__(
         self, address: str | None = None, key: Path | str | None = None, timeout_s: float = 5.0
     ) -> None:
+        if not 0 < timeout_s <= 86_400:
+            raise InputError(f"the timeout must be above 0 and at most 86400 s, not {timeout_s}")
         address = address or os.environ.get("AERODAQ_STATION")
         station = LocalStation(address.removeprefix("tcp://")) if address else local_station()
         self.address = (
@@ -49,26 +66,71 @@ class Connection:
         self.timeout_s = timeout_s
 
     def ask(self, method: str, **arguments: Any) -> Any:
-        return call(self.peer, method, self.timeout_s, **arguments)
+        return call(self.peer, method, self.timeout_s, **_sendable(arguments))
+
+    def status(self) -> dict[str, Any]:
+        try:
+            return self.ask("status")
+        except StationError as error:
+            raise Unreachable(str(error)) from None
 
     def command(self, method: str, **arguments: Any) -> Any:
-        self.ask("status")  # fails within the usual timeout if nobody is there
-        return call(self.peer, method, 2 * COMMAND_S, **arguments)
+        """It may have to wait for a long dwell, and does so only while the station answers."""
+        arguments, outcome = _sendable(arguments), Future[Any]()
 
-    def products(self, stream: str, kind: str, beam: int | None = None, count: int = 1) -> list[Product]:
+        def send() -> None:
+            try:
+                outcome.set_result(call(self.peer, method, _LONGEST_COMMAND_S, **arguments))
+            except Exception as error:
+                outcome.set_exception(error)
+
+        self.status()
+        Thread(target=send, name="command", daemon=True).start()
+        while not wait([outcome], 5 * _POLL_S).done:
+            try:
+                self.status()
+            except Unreachable:
+                if not outcome.done():
+                    raise Unreachable(
+                        f"{self.address} fell silent during `{method}`, which may yet take effect; "
+                        "see its status when it is back"
+                    ) from None
+        return outcome.result()
+
+    def newest(self, stream: str, kind: str, beam: int | None = None) -> Product:
+        """Waits up to the timeout for a first one."""
+        deadline_s = time.monotonic() + self.timeout_s
+        while not (found := self.products(stream, kind, beam, allow_none=True)):
+            if time.monotonic() > deadline_s:
+                raise StationError(
+                    f"{stream} has made no {kind or 'main'} product{'' if beam is None else ' of that beam'} "
+                    f"yet, after {self.timeout_s:g} s; give a longer timeout, or see the station's status"
+                )
+            time.sleep(_POLL_S)
+        return found[0]
+
+    def products(
+        self, stream: str, kind: str, beam: int | None = None, count: int = 1, allow_none: bool = False
+    ) -> list[Product]:
         """The latest, oldest first."""
-        messages = map(wire.unpack, self.ask("products", stream=stream, kind=kind, beam=beam, count=count))
-        return [each for each in messages if isinstance(each, Product)]
+        packed = self.ask("products", stream=stream, kind=kind, beam=beam, count=count, allow_none=allow_none)
+        return [each for each in map(wire.unpack, packed) if isinstance(each, Product)]
 
     def messages(self, *topics: str) -> Generator[tuple[Message, int], None, None]:
         """What is published from now on, each with the number of messages missed so far."""
+        with closing(self.with_heartbeats(*topics)) as heard:
+            yield from (each for each in heard if _is_wanted(each[0], topics))
+
+    def with_heartbeats(self, *topics: str) -> Generator[tuple[Message, int], None, None]:
+        """The same, with the monitor's status twice a second."""
+        epoch = None
         with Subscriber([self.peer], [*topics, _HEARTBEAT], live=True) as subscriber:
-            while message := subscriber.receive(self.timeout_s):
-                if not isinstance(message, Status) or f"status/{message.process}/".startswith(topics):
-                    yield message, subscriber.missed
-        raise StationError(
-            f"{self.address} has been silent for {self.timeout_s:g} s; is the station running?"
-        )
+            while message := subscriber.receive(self.timeout_s + _HEARTBEAT_S):
+                epoch = epoch or subscriber.position.epoch
+                if epoch != subscriber.position.epoch:  # nobody can count what was missed
+                    raise Unreachable(f"{self.address} was restarted; subscribe again")
+                yield message, subscriber.missed
+        raise Unreachable(f"{self.address} has been silent for {self.timeout_s:g} s; is the station running?")
 
 
 class Station:
@@ -88,18 +150,18 @@ class Station:
 
     def status(self) -> dict[str, Any]:
         """The site, its `instruments`, `streams`, `processes` and `alarms`, and whether all is `healthy`."""
-        return self._connection.ask("status")
+        return self._connection.status()
 
     def spectrum(self, stream: str, beam: int | None = None) -> "xr.Dataset":
         """The latest spectra with their moments: of any beam, or of one as `status` numbers them."""
-        return _as_xarray(self._connection.products(stream, LIVE, beam)[0])
+        return _as_xarray(self._connection.newest(stream, LIVE, beam))
 
     def profile(self, stream: str, kind: str | None = None) -> "xr.Dataset":
         """The latest of a stream's main product, such as its wind, or of another kind."""
-        return _as_xarray(self._connection.products(stream, kind or "")[0])
+        return _as_xarray(self._connection.newest(stream, kind or ""))
 
     def history(self, stream: str, kind: str | None = None, count: int = 1000) -> "xr.Dataset":
-        """The latest products that the station holds in memory, along time."""
+        """The latest products that the station holds in memory, since their settings last changed."""
         from daq.formats.dataset import to_dataset
 
         return to_dataset(self._connection.products(stream, kind or "", count=count))
@@ -108,16 +170,14 @@ class Station:
         """Iterates over what comes from now on.
 
         `products/STREAM/KIND` gives datasets (KIND `live` is the spectra), `samples/INSTRUMENT` arrays of
-        raw samples, and `alarms` and `status` dictionaries. A topic may be cut short at any slash. If you
-        fall behind, the station does not wait: each item's `missed` counts the messages that you lost.
+        raw samples, and `alarms` and `status` dictionaries. A topic of products may be cut short at a slash.
+        If you fall behind, the station does not wait: each item's `missed` counts the messages that you
+        have lost, and an array's `gap_samples` the samples between it and the one before.
         """
         topic = topic.strip("/")
         _check_topic(topic, self.status())
-        return (
-            _as_xarray(message, missed=missed)
-            for message, missed in self._connection.messages(f"{topic}/")
-            if isinstance(message, Block | Product | Status | Alarm)
-        )
+        heard = self._connection.with_heartbeats(f"{topic}/")
+        return _items(next(heard), heard, f"{topic}/")  # listening from now, not from the first iteration
 
     def pause(self, instrument: str) -> int:
         """Turns it off until `resume`, even across restarts. Returns the index that its next sample will have."""
@@ -126,8 +186,11 @@ class Station:
     def resume(self, instrument: str) -> int:
         return self._connection.command("resume", instrument=instrument)
 
-    def set(self, instrument: str, **changes: Any) -> int:
-        """Changes keys of the instrument or of its processing. Returns the first sample that they apply to."""
+    def set(self, instrument: str, /, **changes: Any) -> int:
+        """Changes keys of the instrument or of its processing. Returns the first sample that they apply to.
+
+        A value of None restores that of the station's file.
+        """
         return self._connection.command("set", instrument=instrument, changes=changes)
 
     def capture(self, instrument: str, seconds: float) -> dict[str, Any]:
@@ -137,6 +200,41 @@ class Station:
     def reload(self) -> list[str]:
         """Makes the station read its config again. Returns the processes that are restarted."""
         return self._connection.command("reload")
+
+
+def _sendable(arguments: dict[str, Any]) -> dict[str, Any]:
+    """numpy's numbers become Python's."""
+    try:
+        encoded = msgspec.msgpack.encode(arguments, enc_hook=_from_numpy)
+    except (TypeError, OverflowError, UnicodeError) as error:
+        raise InputError(f"a value cannot be sent ({error}); give numbers, text or lists") from None
+    if len(encoded) > _MAX_ARGUMENT_BYTES:
+        raise InputError(f"a request may hold {_MAX_ARGUMENT_BYTES} bytes; send less at a time")
+    return msgspec.msgpack.decode(encoded)
+
+
+def _from_numpy(value: Any) -> Any:
+    if not hasattr(value, "__array__"):
+        raise TypeError(f"it is a {type(value).__name__}")
+    return value.__array__().tolist()
+
+
+def _is_wanted(message: Message, topics: tuple[str, ...]) -> bool:
+    return topic_of(message).startswith(topics)
+
+
+def _items(
+    first: tuple[Message, int], rest: Generator[tuple[Message, int], None, None], topic: str
+) -> Generator[Any, None, None]:
+    end_sample = None
+    with closing(rest):
+        for message, missed in itertools.chain([first], rest):
+            if isinstance(message, Block):
+                gap = 0 if end_sample is None else max(message.header.first_sample - end_sample, 0)
+                end_sample = message.end_sample
+                yield _as_xarray(message, missed=missed, gap_samples=gap)
+            elif isinstance(message, Product | Status | Alarm) and _is_wanted(message, (topic,)):
+                yield _as_xarray(message, missed=missed)
 
 
 def _check_topic(topic: str, status: dict[str, Any]) -> None:
@@ -149,10 +247,10 @@ def _check_topic(topic: str, status: dict[str, Any]) -> None:
 
 
 def _as_xarray(message: Block | Product | Status | Alarm, **attributes: int) -> Any:
-    from daq.formats.dataset import to_array, to_dataset
+    from daq.formats.dataset import to_array, to_record
 
     if isinstance(message, Product):
-        return to_dataset([message]).isel(time=0).assign_attrs(attributes)
+        return to_record(message).assign_attrs(attributes)
     if isinstance(message, Block):
         return to_array(message).assign_attrs(attributes)
     return msgspec.structs.asdict(message) | attributes

@@ -21,6 +21,7 @@ class LocalStation(msgspec.Struct, frozen=True):
 def announced(station: LocalStation) -> Iterator[None]:
     path = _folder() / f"{os.getpid()}.station"
     with suppress(OSError):
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         path.write_bytes(msgspec.json.encode(station))
     try:
         yield
@@ -37,7 +38,8 @@ def local_station() -> LocalStation:
                 station = msgspec.json.decode(path.read_bytes(), type=LocalStation)
                 found[station.address] = station
         if not Path(f"/proc/{path.stem}").exists():
-            path.unlink(missing_ok=True)
+            with suppress(OSError):
+                path.unlink()
     if len(found) > 1 and DEFAULT_CONTROL not in found:
         raise InputError(f"several stations run here; name one with --station: {', '.join(sorted(found))}")
     return found.get(DEFAULT_CONTROL) or next(iter(found.values()), LocalStation(DEFAULT_CONTROL))

@@ -22,6 +22,7 @@ class Query(_Arguments, frozen=True):
     kind: str
     beam: Annotated[int, Meta(ge=0)] | None = None
     count: Annotated[int, Meta(ge=1)] = 1
+    allow_none: bool = False  # answer with an empty list, not an error, before the first is made
 
 
 class ArchiveQuery(_Arguments, frozen=True):
@@ -36,6 +37,7 @@ class Command(_Arguments, frozen=True):
 
 class Change(Command, frozen=True):
     changes: Annotated[dict[str, Any], Meta(min_length=1)]
+    from_sample: int = 0  # tells a worker where its driver made the change
 
 
 class Capture(Command, frozen=True):

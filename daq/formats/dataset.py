@@ -25,6 +25,11 @@ def to_dataset(products: Sequence[Product]) -> xr.Dataset:
     return xr.load_dataset(io.BytesIO(layout.head_for(len(records)) + b"".join(records)), engine="scipy")
 
 
+def to_record(product: Product) -> xr.Dataset:
+    """One product, with its time as a scalar."""
+    return to_dataset([product]).isel(time=0)
+
+
 def to_array(block: Block) -> xr.DataArray:
     """Raw samples, along time and for gated data also range. Pairs of I and Q become complex."""
     header, samples, settings = block.header, block.samples, block.header.settings

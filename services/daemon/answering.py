@@ -39,7 +39,8 @@ def answer(publisher: Publisher, call: IncomingCall, methods: Mapping[str, Metho
         if call.right < method.right:
             _log.warning("refused %s to a key without that right", call.method)
             raise InputError(f"this key has no right to {method.right.name.lower()}; ask for one that has")
-        reply = wire.Reply(method.function(msgspec.convert(call.arguments, method.arguments)))
+        result = method.function(msgspec.convert(call.arguments, method.arguments))
+        reply = wire.Reply(msgspec.Raw(msgspec.msgpack.encode(result)))  # here, where a failure is caught
     except (InputError, msgspec.ValidationError) as error:
         reply = wire.Reply(error=str(error))
     except Exception as error:

@@ -1,6 +1,7 @@
 """What an operator has changed at run time. It outlasts a restart, so that a paused transmitter stays off."""
 
 import logging
+import re
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +12,11 @@ from daq.formats.durable import write_whole
 
 _log = logging.getLogger(__name__)
 _VERSION = 1
-_FILE_ONLY = (
-    "driver",
-    "identity",
-    "simulation",
-    "processing",
-    "address",
-    "port",
-    "max_duty_cycle",
-    "chain",
-    "name",
-)
+_FILE_ONLY = {
+    *("driver", "identity", "simulation", "processing", "chain", "name"),  # what the instrument is
+    *("address", "port", "beam_pins", "beams"),  # how it is wired
+    *("max_duty_cycle", "pulse_volts", "beam_settle_s"),  # what protects its transmitter
+}
 
 
 class Overrides(msgspec.Struct, frozen=True):
@@ -49,10 +44,17 @@ class Overrides(msgspec.Struct, frozen=True):
         return self.changes if table == self.base else {}
 
     def adding(self, table: dict[str, Any], changes: dict[str, Any]) -> "Overrides":
-        for key in changes:
+        """A value of None takes an earlier change back."""
+        earlier = self.changes_to(table)
+        for key, value in changes.items():
+            if not re.fullmatch(r"(processing\.)?\w{1,64}", key, re.ASCII):
+                raise InputError(f"{key!r:.80} is no key; write it as in the station's file")
             if key.rpartition(".")[2] in _FILE_ONLY:
                 raise InputError(f"{key}: this can be changed only in the station's file")
-        return Overrides(_VERSION, self.paused, table, self.changes_to(table) | changes)
+            if value is None and key not in earlier:
+                raise InputError(f"{key}: it has not been set at run time; give it a value")
+        kept = {key: value for key, value in (earlier | changes).items() if value is not None}
+        return Overrides(_VERSION, self.paused, table, kept)
 
     def applied(self, table: dict[str, Any]) -> dict[str, Any]:
         """Keys are those of the instrument's table, or `processing.KEY`."""

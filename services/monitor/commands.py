@@ -70,8 +70,12 @@ class Commands:
         if not instrument.processing:
             return self._forward("driver", "set", command)
         self._forward("worker", "check", command)
-        of_driver, of_worker = (self._forward(role, "set", command) for role in ("driver", "worker"))
-        return of_worker if all(key.startswith("processing.") for key in changes) else of_driver
+        first_sample = self._forward("driver", "set", command)
+        try:
+            of_worker = self._forward("worker", "set", structs.replace(command, from_sample=first_sample))
+        except StationError as error:
+            raise StationError(f"only the driver took the change, so send it again: {error}") from None
+        return of_worker if any(key.startswith("processing.") for key in changes) else first_sample
 
     def _reload(self, _: NoArguments) -> list[str]:
         before, deadline_s = self._life.orders.reload.number, time.monotonic() + _RELOAD_S

@@ -2,10 +2,13 @@
 
 import bisect
 import threading
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
 
 from daq.bus import wire
-from daq.product import Product
+from daq.product import LIVE, Product
 from daq.utc import format_rfc3339
 
 _BYTES_PER_KIND = 8 * 2**20
@@ -29,8 +32,9 @@ class Memory:
 
     def add(self, product: Product) -> None:
         key = (product.instrument, product.kind)
-        beam = (float(product["azimuth"]), float(product["zenith"])) if _has_beam(product) else None
-        layout = hash((*product.variables, *(each.values.tobytes() for each in product.fixed.values())))
+        beam = _rounded(float(product["azimuth"]), float(product["zenith"])) if _has_beam(product) else None
+        axes = (each.values.tobytes() for each in product.fixed.values())
+        layout = hash((*product.variables, *axes, repr(product.attributes)))
         item = _Kept(product.time_ns, beam, layout, wire.pack(product))
         with self._lock:
             if key not in self._kept and len(self._kept) >= _MAX_KINDS:
@@ -39,9 +43,8 @@ class Memory:
             place = bisect.bisect_left(kept, (item.time_ns,))
             if kept[place : place + 1] == [item]:
                 return  # sent again after a restart
-            if kept and (
-                place < len(kept) or kept[-1].layout != layout
-            ):  # the clock went back, or the gates changed
+            # The clock went back, or the gates or the settings changed.
+            if kept and (place < len(kept) or kept[-1].layout != layout):
                 kept.clear()
                 self._bytes[key] = 0
             kept.append(item)
@@ -49,31 +52,32 @@ class Memory:
             while self._bytes[key] > _BYTES_PER_KIND and len(kept) > 1:
                 self._bytes[key] -= len(kept.pop(0).packed)
 
-    def latest(self, stream: str, kind: str, beam: int | None, count: int) -> list[bytes]:
+    def latest(self, stream: str, kind: str, beam: Beam | None, count: int) -> list[bytes]:
         with self._lock:
             kept = list(self._kept.get((stream, kind), ()))
-        if beam is not None:
-            wanted = _beams(kept)[beam : beam + 1]
-            kept = [each for each in kept if each.beam in wanted]
-        return [each.packed for each in kept[-count:]]
+        return [each.packed for each in kept if beam in (None, each.beam)][-count:]
 
-    def summary(self, stream: str) -> dict[str, Any]:
+    def times(self, stream: str) -> dict[str, str]:
+        """Of the latest product of each kind."""
         with self._lock:
-            kinds = {kind: list(kept) for (name, kind), kept in self._kept.items() if name == stream}
-        beams = _beams(kinds.get("live", []))
-        return {
-            "latest": {kind: format_rfc3339(kept[-1].time_ns) for kind, kept in kinds.items()},
-            "beams": [
-                {"azimuth_deg": round(azimuth, 3), "zenith_deg": round(zenith, 3)}
-                for azimuth, zenith in beams
-            ],
-        }
+            return {
+                kind: format_rfc3339(kept[-1].time_ns)
+                for (name, kind), kept in self._kept.items()
+                if name == stream
+            }
+
+    def beams(self, stream: str, configured: Sequence[Beam]) -> list[Beam]:
+        """The vertical first, then by azimuth. With the configured ones, numbers hold from the start."""
+        with self._lock:
+            beams = {each.beam for each in self._kept.get((stream, LIVE), ()) if each.beam}
+        beams |= {_rounded(*beam) for beam in configured}
+        return sorted(beams, key=lambda beam: (beam[1] > 0, beam))
 
 
 def _has_beam(product: Product) -> bool:
     return all(name in product.variables and not product[name].ndim for name in ("azimuth", "zenith"))
 
 
-def _beams(kept: list[_Kept]) -> list[Beam]:
-    """The vertical first, then by azimuth."""
-    return sorted({each.beam for each in kept if each.beam}, key=lambda beam: (beam[1] > 0, beam))
+def _rounded(azimuth_deg: float, zenith_deg: float) -> Beam:
+    """Products hold angles in single precision."""
+    return round(float(np.float32(azimuth_deg)), 3), round(float(np.float32(zenith_deg)), 3)

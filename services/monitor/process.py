@@ -72,12 +72,20 @@ class _Monitor:
                 answer(publisher, call, self._methods)
 
     def _relay_products(self) -> None:
-        life = self._life
-        with life.subscribe(life.config.workers, "products/") as products:
+        """What a worker still holds from before goes to the memory alone, for it is no news.
+
+        A worker keeps only its latest status, so the news begins there.
+        """
+        life, caught_up = self._life, {}
+        with life.subscribe(life.config.workers, "products/", "status/") as workers:
             while not life.stop.is_set:
-                if isinstance(product := products.receive(0.2), Product):
-                    self._memory.add(product)
-                    life.publisher.publish(product)
+                message = workers.receive(0.2)
+                if isinstance(message, Status):
+                    caught_up[message.process] = workers.position.epoch
+                elif isinstance(message, Product):
+                    self._memory.add(message)
+                    if workers.position.epoch in caught_up.values():
+                        life.publisher.publish(message)
 
     def _start_sample_relays(self) -> None:
         """Raw samples come this way only while somebody wants them."""

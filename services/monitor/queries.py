@@ -17,9 +17,10 @@ from daq.plugins import find
 from daq.utc import format_rfc3339
 from services.daemon.answering import Method
 from services.daemon.life import Life
+from services.daemon.overrides import Overrides
 from services.monitor.alarms import AlarmBoard
 from services.monitor.health import Health
-from services.monitor.memory import Memory
+from services.monitor.memory import Beam, Memory
 
 _MAX_FILE_BYTES = 64 * 2**20
 _WELL = ("running", "paused")
@@ -48,20 +49,35 @@ class Queries:
             "healthy": not alarms and all(each["state"] in _WELL for each in processes.values()),
             "disk_free_bytes": processes["archive"]["readings"].get("disk_free_bytes"),
             "instruments": {
-                name: _instrument(name, each.driver, processes) for name, each in config.instruments.items()
+                name: _instrument(name, each.driver, processes) | {"changes": self._changes(name)}
+                for name, each in config.instruments.items()
             },
             "streams": {
                 name: {
                     "instrument": instrument,
                     "chain": each.chain,
                     "kinds": list(find("chains", each.chain).kinds),
+                    "latest": self._memory.times(name),
+                    "beams": [{"azimuth_deg": az, "zenith_deg": zenith} for az, zenith in self._beams(name)],
                 }
-                | self._memory.summary(name)
                 for name, (instrument, each) in self._streams().items()
             },
             "processes": processes,
             "alarms": [alarm_document(alarm) for alarm in alarms],
         }
+
+    def _changes(self, instrument: str) -> dict[str, Any]:
+        """What was set at run time. The driver and the worker each keep it; one may run elsewhere."""
+        config = self._life.config
+        for role in ("driver", "worker"):
+            if (path := config.state_dir / f"{instrument}.{role}.overrides").exists():
+                return Overrides.load(path).changes_to(config.table["instruments"][instrument])
+        return {}
+
+    def _beams(self, stream: str) -> list[Beam]:
+        device = self._life.config.instruments[self._streams()[stream][0]].device
+        configured = [(beam.azimuth_deg, beam.zenith_deg) for beam in getattr(device, "beams", ())]
+        return self._memory.beams(stream, configured)
 
     def _streams(self) -> dict[str, tuple[str, Processing]]:
         instruments = self._life.config.instruments
@@ -85,12 +101,15 @@ class Queries:
 
     def _products(self, query: Query) -> list[bytes]:
         kind = self._kind(query.stream, query.kind)
-        if found := self._memory.latest(query.stream, kind, query.beam, query.count):
+        beam = None
+        if query.beam is not None:
+            beams = self._beams(query.stream)
+            if query.beam >= len(beams):
+                cure = f"use 0 to {len(beams) - 1}" if beams else "it has shown none, so leave the beam out"
+                raise InputError(f"{query.stream} has no beam {query.beam}; {cure}")
+            beam = beams[query.beam]
+        if (found := self._memory.latest(query.stream, kind, beam, query.count)) or query.allow_none:
             return found
-        if query.beam is not None and (beams := self._memory.summary(query.stream)["beams"]):
-            raise InputError(
-                f"{query.stream} has shown beams 0 to {len(beams) - 1} so far, and no beam {query.beam}"
-            )
         raise StationError(f"{query.stream} has made no {kind} product yet; wait for one, or see its status")
 
     def _archived(self, query: ArchiveQuery) -> list[Path]:

@@ -1,0 +1,1 @@
+"""A running station, drawn in text."""
