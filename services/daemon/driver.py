@@ -188,9 +188,8 @@ class _Acquisition(Stream):
         if self._identity not in ("", identity):
             _log.warning("the device was %r and is now %r", self._identity, identity)
         _log.info("connected to %s", identity)
-        changes = ", ".join(f"{key} = {value}" for key, value in life.changes.items())
         self._identity, self._connected = identity, True
-        life.detail = identity + (f"; set at run time: {changes}" if changes else "")
+        life.detail = identity
 
     def _deliver(self, block: Block) -> None:
         life, header = self._life, block.header

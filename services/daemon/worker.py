@@ -44,6 +44,7 @@ class _Worker:
         self._receipts: deque[tuple[int, Callable[[], None]]] = deque()
         self._saved_s = self._failing_until_s = 0.0
         self._data_ns, self._failure = 0, ""
+        self._change_at_sample = 0
 
     def run(self) -> None:
         life = self._life
@@ -144,12 +145,14 @@ class _Worker:
 
     def _set(self, command: Change) -> int:
         self._life.override(self._life.proposal(command.changes))
-        return self._outbox.progress.ledger.next_sample
+        self._change_at_sample = max(command.from_sample, self._outbox.progress.ledger.next_sample)
+        return self._change_at_sample
 
     def _follow_settings(self) -> None:
         """They change by a command, or by a reload that has undone one."""
         life = self._life
-        if life.instrument.processing != self._instrument.processing:
+        due = self._outbox.progress.ledger.next_sample >= self._change_at_sample
+        if due and life.instrument.processing != self._instrument.processing:
             self._flush()
             self._instrument = life.instrument
             self._chains = [build_chain(each, life.config.site) for each in self._instrument.processing]
