@@ -1,7 +1,9 @@
 """CURVE keys: the station's own, and the lists of clients that may watch or control it."""
 
+import logging
 import os
 import re
+import struct
 import time
 from enum import IntEnum
 from pathlib import Path
@@ -9,10 +11,12 @@ from typing import NamedTuple, Self
 
 import msgspec
 import zmq
+from zmq.utils import z85
 
 from daq.errors import InputError
 from daq.formats.text import read_text
 
+_log = logging.getLogger(__name__)
 _VERSION = 1
 _NAME = re.compile(r"[A-Za-z0-9][\w.@-]{0,63}", re.ASCII)
 _Z85_KEY = re.compile(r"[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}")
@@ -42,7 +46,8 @@ class ClientKey(msgspec.Struct, frozen=True):
         if (
             not key
             or key.version != _VERSION
-            or not all(map(_Z85_KEY.fullmatch, (key.public, key.secret, key.station)))
+            or not all(map(_is_key, (key.public, key.secret, key.station)))
+            or zmq.curve_public(key.secret.encode()) != key.public.encode()
         ):
             raise InputError(f"{path}: not a key file of this aerodaq; make one with `aerodaq keys add`")
         return key
@@ -77,6 +82,10 @@ class Keyring:
 
     @classmethod
     def create(cls, folder: Path) -> Self:
+        if (folder / "station.key").exists():
+            raise InputError(
+                f"{folder}: the station has its key already; a new one would shut every client out"
+            )
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         _new_key(None).save(folder / "station.key")
         return cls(folder)
@@ -100,23 +109,38 @@ class Keyring:
 
     def clients(self) -> list[Client]:
         return [
-            Client(path.stem, right, path.read_text(errors="replace").strip())
+            Client(path.stem, right, _public_key_in(path))
             for right in (Right.WATCH, Right.CONTROL)
             for path in sorted((self.folder / right.name.lower()).glob("*.pub"))
         ]
 
     def right_of(self, public: str) -> Right:
         """Follows the folder, so that a key can be added or revoked while the station runs."""
-        if time.monotonic() - self._read_s > _REREAD_S:
-            try:
-                self._rights = {client.public: client.right for client in self.clients()}
-                self._read_s = time.monotonic()
-            except OSError:  # a key was revoked in mid-read
-                self._rights = {}
-        return Right.CONTROL if public == self.station.public else self._rights.get(public, Right.NONE)
+        if public == self.station.public:
+            return Right.CONTROL
+        if public not in self._rights or time.monotonic() - self._read_s > _REREAD_S:
+            self._rights = {client.public: client.right for client in self.clients() if client.public}
+            self._read_s = time.monotonic()
+        return self._rights.get(public, Right.NONE)
 
     def _path(self, name: str, right: Right) -> Path:
         return self.folder / right.name.lower() / f"{name}.pub"
+
+
+def _is_key(text: str) -> bool:
+    try:
+        return bool(_Z85_KEY.fullmatch(text) and z85.decode(text.encode()))
+    except struct.error:
+        return False
+
+
+def _public_key_in(path: Path) -> str:
+    """Empty if it cannot be read, which must not shut the other clients out."""
+    try:
+        return read_text(path, 4096).strip()
+    except (OSError, InputError) as error:
+        _log.warning("passed over a client's key: %s", error)
+        return ""
 
 
 def _new_key(station: str | None) -> ClientKey:

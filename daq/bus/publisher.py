@@ -43,6 +43,7 @@ class IncomingCall(NamedTuple):
 class _Reader:
     topics: tuple[str, ...]
     next_sequence: int
+    public_key: str
     heard_s: float = 0.0
     in_flight: deque[tuple[int, int]] = field(default_factory=deque)  # sequence, size
     in_flight_bytes: int = 0
@@ -143,7 +144,8 @@ class Publisher:
         while taken < _MAX_SUBSCRIBERS and sockets.has_input(self._socket):
             sender, frame, *_ = sockets.receive_frames(self._socket)
             taken += 1
-            right = self._keyring.right_of(str(frame.get("User-Id"))) if self._keyring else Right.CONTROL
+            public_key = str(frame.get("User-Id")) if self._keyring else ""
+            right = self._right_of(public_key)
             try:
                 request = _read_request(frame.buffer)
             except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
@@ -155,14 +157,17 @@ class Publisher:
                         IncomingCall(sender.bytes, right, request.method, request.arguments, time.monotonic())
                     )
             elif right:
-                self._note(sender.bytes, request, right)
+                self._note(sender.bytes, request, public_key, right)
             else:
                 self._readers.pop(sender.bytes, None)
         if taken:
             self._changed.notify_all()
         return taken > 0
 
-    def _note(self, identity: bytes, request: wire.Request, right: Right) -> None:
+    def _right_of(self, public_key: str) -> Right:
+        return self._keyring.right_of(public_key) if self._keyring else Right.CONTROL
+
+    def _note(self, identity: bytes, request: wire.Request, public_key: str, right: Right) -> None:
         backlog, now_s = self._backlog, time.monotonic()
         received, finished = (
             min(place.sequence, backlog.next - 1) if place.epoch == backlog.epoch else 0
@@ -183,7 +188,7 @@ class Publisher:
             start = (
                 backlog.next if request.live and not received else (received or self.finished_by(name)) + 1
             )
-            self._readers[identity] = _Reader(tuple(request.topics), start)
+            self._readers[identity] = _Reader(tuple(request.topics), start, public_key)
         reader = self._readers[identity]
         reader.heard_s = now_s
         while reader.in_flight and reader.in_flight[0][0] <= received:
@@ -198,8 +203,8 @@ class Publisher:
         ):
             entry = backlog.first_from(reader.next_sequence)
             if entry.topic.startswith(reader.topics):
-                if not self._send(identity, entry.frames):
-                    del self._readers[identity]  # it has gone; if it returns it will say where it was
+                if not (self._right_of(reader.public_key) and self._send(identity, entry.frames)):
+                    del self._readers[identity]  # revoked or gone; if it returns it will say where it was
                     return
                 reader.in_flight.append((entry.sequence, entry.size))
                 reader.in_flight_bytes += entry.size

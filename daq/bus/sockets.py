@@ -1,5 +1,6 @@
 """Opens the station's sockets. None listens off loopback without CURVE."""
 
+import errno
 import logging
 import socket as network
 import time
@@ -47,10 +48,11 @@ def listen(address: str, max_message_bytes: int, keyring: Keyring | None = None)
             socket.bind(_resolved(address))
             return socket
         except (zmq.ZMQError, OSError) as error:
-            reason = error.strerror
+            reason, taken = error.strerror, error.errno == errno.EADDRINUSE
             time.sleep(0.05)
     socket.close()
-    raise InputError(f"cannot listen on {address}: {reason}; stop what uses it, or choose another address")
+    cure = "stop what uses it, or choose another address" if taken else "is that an address of this machine?"
+    raise InputError(f"cannot listen on {address}: {reason}; {cure}")
 
 
 def dial(peer: Peer, max_message_bytes: int) -> zmq.Socket:

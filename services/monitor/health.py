@@ -23,7 +23,8 @@ class Health:
     def __init__(self) -> None:
         self._started_s = time.monotonic()
         self._heard: dict[str, tuple[float, Status]] = {}
-        self._counts: dict[tuple[str, str], float] = {}
+        # A count is news only if it has grown. The monitor's own restart has no earlier witness.
+        self._counts: dict[tuple[str, str], float] = {("monitor", "restarts"): 0}
 
     def hear(self, status: Status) -> None:
         self._heard = self._heard | {status.process: (time.monotonic(), status)}
@@ -37,7 +38,8 @@ class Health:
             silent = age_s > (_STARTING_S if status.state == "starting" else _SILENT_AFTER_S)
             if "data_age_s" in readings:
                 readings["data_age_s"] += age_s
-            readings["restarts"] = restarts.get(name, readings.get("restarts", 0))
+            if name in restarts:  # its own supervisor knows first
+                readings["restarts"] = restarts[name]
             state = "silent" if silent else status.state
             report[name] = {
                 "state": state,

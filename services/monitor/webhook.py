@@ -1,14 +1,17 @@
 """Posts alarms to a web address, from a thread of its own and with retries."""
 
+import base64
 import http.client
 import json
 import logging
+import string
 import threading
 import time
 import urllib.error
 import urllib.request
 from collections import deque
 from typing import Any
+from urllib.parse import quote, unquote_to_bytes, urlsplit
 
 _log = logging.getLogger(__name__)
 _MAX_WAITING = 1000
@@ -41,11 +44,9 @@ class Webhook:
 
     def _deliver(self, document: dict[str, Any]) -> bool:
         """False if it is worth trying again. The address is never logged, since it may hold a token."""
-        request = urllib.request.Request(
-            self._url, json.dumps(document).encode(), {"Content-Type": "application/json"}
-        )
         try:
-            urllib.request.urlopen(request, timeout=_TIMEOUT_S).close()
+            opener = urllib.request.build_opener(_NoRedirects)
+            opener.open(_request(self._url, document), timeout=_TIMEOUT_S).close()
         except urllib.error.HTTPError as error:
             _log.warning("the webhook answered %d", error.code)
             return error.code < 500 and error.code != 429
@@ -53,3 +54,20 @@ class Webhook:
             _log.warning("the webhook cannot be reached: %s", getattr(error, "reason", type(error).__name__))
             return False
         return True
+
+
+class _NoRedirects(urllib.request.HTTPRedirectHandler):
+    """A redirected POST would go on as a GET without the alarm, and pass for a success."""
+
+    def redirect_request(self, *_: Any) -> None:
+        return None
+
+
+def _request(url: str, document: dict[str, Any]) -> urllib.request.Request:
+    parts, headers = urlsplit(url), {"Content-Type": "application/json"}
+    login, _, host = parts.netloc.rpartition("@")
+    if login:
+        headers["Authorization"] = f"Basic {base64.b64encode(unquote_to_bytes(login)).decode()}"
+    path, query = (quote(each, string.punctuation) for each in (parts.path, parts.query))
+    address = parts._replace(netloc=host, path=path, query=query).geturl()
+    return urllib.request.Request(address, json.dumps(document).encode(), headers)
