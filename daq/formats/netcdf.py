@@ -1,17 +1,18 @@
-"""Keeps products in daily CF netCDF files. Nothing that is stored is ever overwritten."""
+"""Keeps products in daily CF netCDF files. Adding never overwrites what is stored."""
 
 import fcntl
 import logging
 import os
 import re
 from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
 from daq.errors import InputError
-from daq.formats.netcdf_file import Misfit, add_records, make_folder
+from daq.formats.durable import make_folder
+from daq.formats.netcdf_file import Misfit, Receipt, add_records, holds_record, receipt_for, remove_records
 from daq.formats.netcdf_layout import Layout, Layouts
 from daq.product import Product
 from daq.utc import to_datetime
@@ -23,8 +24,9 @@ _MAX_BATCH_BYTES = 32 * 2**20
 class ProductStore:
     """A product is on disk when `add` returns. After an OSError, such as a full disk, add it again."""
 
-    def __init__(self, folder: Path | str) -> None:
-        self.folder = Path(folder)
+    def __init__(self, folder: Path | str, diverted: Callable[[Path, str], None] | None = None) -> None:
+        """`diverted` is told each time that records go to a partN folder, and what ails the main file."""
+        self.folder, self._diverted = Path(folder), diverted
         self._layouts = Layouts()
         self._announced: deque[Path] = deque(maxlen=256)
         try:
@@ -51,6 +53,27 @@ class ProductStore:
                 batch, size = defaultdict(list), 0
         return paths | self._write(batch)
 
+    def receipt(self, product: Product) -> Receipt:
+        layout = self._layouts.of(product)
+        return receipt_for(_file_name(product), layout, layout.record(product))
+
+    def locate(self, receipt: Receipt) -> Path | None:
+        """The file that holds this very record, if any does."""
+        if holds_record(main := self.folder / receipt.name, receipt):
+            return main
+        namesakes = (part / receipt.name for part in sorted(self.folder.glob("part[0-9]*")))
+        return next((path for path in namesakes if holds_record(path, receipt)), None)
+
+    def withdraw(self, receipts: Iterable[Receipt]) -> None:
+        """Removes these very records. One with the same time and other values stays."""
+        with _writers_turn(self.folder):
+            by_file = defaultdict(list)
+            for receipt in receipts:
+                if path := self.locate(receipt):
+                    by_file[path].append(receipt)
+            for path, held in by_file.items():
+                remove_records(path, held)
+
     def close(self) -> None:
         """Frees the cached file heads. No file stays open between calls, so there is nothing to flush."""
         self._layouts = Layouts()
@@ -70,7 +93,9 @@ class ProductStore:
                 reason = reason or str(misfit)
                 continue
             if len(refused) < len(records):
-                if reason and path not in self._announced:
+                if reason and self._diverted:
+                    self._diverted(path, reason)
+                elif reason and path not in self._announced:
                     self._announced.append(path)
                     _log.warning("%s %s; writing to %s instead", self.folder / name, reason, path)
                 yield path

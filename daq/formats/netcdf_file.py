@@ -1,18 +1,68 @@
 """Adds records to one netCDF-3 file so that it is valid at every moment, whatever stops the writer."""
 
+import hashlib
 import heapq
 import os
 import struct
 from bisect import bisect_left
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
+import numpy as np
+
+from daq.formats.durable import sync, sync_folder, write_whole
 from daq.formats.netcdf_layout import RECORD_COUNT, Layout
 
 
 class Misfit(Exception):
     """The file that is there cannot take records of this layout."""
+
+
+class Receipt(NamedTuple):
+    """Identifies one record with exactly its values and settings, in whichever part it is stored."""
+
+    name: str
+    head_bytes: int
+    record_bytes: int
+    time_s: float
+    digest: bytes
+
+
+def receipt_for(name: str, layout: Layout, record: bytes) -> Receipt:
+    digest = hashlib.sha256(layout.head + record).digest()[:16]
+    return Receipt(name, len(layout.head), len(record), _time_s(record), digest)
+
+
+def holds_record(path: Path, receipt: Receipt) -> bool:
+    try:
+        with _opened_like(path, receipt) as (layout, stored):
+            record = stored.at(receipt.time_s)
+    except (OSError, Misfit):
+        return False
+    return record is not None and receipt_for(receipt.name, layout, record) == receipt
+
+
+def remove_records(path: Path, receipts: list[Receipt]) -> None:
+    """Takes out records that the file holds, and deletes the file if they were all it had."""
+    times_s = {receipt.time_s for receipt in receipts}
+    with _opened_like(path, receipts[0]) as (layout, stored):
+        if kept := [index for index in range(stored.count) if stored.time_s(index) not in times_s]:
+            _replace(path, layout.head_for(len(kept)), map(stored.record, kept))
+        else:
+            path.unlink()
+            sync_folder(path.parent)
+
+
+@contextmanager
+def _opened_like(path: Path, receipt: Receipt) -> Iterator[tuple[Layout, "_Stored"]]:
+    with path.open("rb") as file:
+        head = bytearray(os.pread(file.fileno(), receipt.head_bytes, 0))
+        head[RECORD_COUNT] = bytes(4)
+        layout = Layout(bytes(head), np.dtype(f"V{receipt.record_bytes}"), 0)
+        yield layout, _Stored(file, layout, _count_records(file, layout))
 
 
 def add_records(path: Path, layout: Layout, records: list[bytes]) -> list[bytes]:
@@ -94,42 +144,11 @@ def _append(file: BinaryIO, stored: _Stored, records: list[bytes]) -> None:
     file.seek(stored.offset(stored.count))
     file.writelines(records)
     file.truncate()  # drops what an interrupted append may have left
-    _sync(file)
+    sync(file)
     file.seek(RECORD_COUNT.start)
     file.write((stored.count + len(records)).to_bytes(4, "big"))
-    _sync(file)
+    sync(file)
 
 
 def _replace(path: Path, head: bytes, records: Iterable[bytes]) -> None:
-    make_folder(path.parent)
-    temporary = path.with_name(f".{path.stem}.tmp")
-    try:
-        with temporary.open("wb") as file:
-            file.write(head)
-            file.writelines(records)
-            _sync(file)
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)
-    _sync_folder(path.parent)
-
-
-def make_folder(folder: Path) -> None:
-    """Makes a folder and its parents so that they outlast a power cut."""
-    if not folder.is_dir():
-        make_folder(folder.parent)
-        folder.mkdir(exist_ok=True)
-        _sync_folder(folder.parent)
-
-
-def _sync(file: BinaryIO) -> None:
-    file.flush()
-    os.fsync(file.fileno())
-
-
-def _sync_folder(folder: Path) -> None:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
+    write_whole(path, chain([head], records))

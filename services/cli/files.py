@@ -1,5 +1,7 @@
 """Commands that work on files."""
 
+import os
+import sys
 from pathlib import Path
 
 import click
@@ -13,28 +15,48 @@ from services.cli.options import FOLDER, PATH, Finite
 @click.option("--as", "chain", metavar="CHAIN", help="The chain to run, if the file does not say.")
 @click.option("--config", type=PATH, help="A station file, or a file with a [processing] table.")
 @click.option("--average", "average_s", type=Finite(1, 86_400), metavar="SECONDS", help="Averaging window.")
+@click.option("--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Override a processing key.")
+@click.option(
+    "--jobs", type=click.IntRange(1, 1024), metavar="N", help="Processes to use.  [default: all cores]"
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 def process(
-    inputs: tuple[Path, ...], out: Path, chain: str | None, config: Path | None, average_s: float | None
+    inputs: tuple[Path, ...],
+    out: Path,
+    chain: str | None,
+    config: Path | None,
+    average_s: float | None,
+    assignments: tuple[str, ...],
+    jobs: int | None,
+    scheduler: str | None,
 ) -> None:
     """Turn recordings and instrument files into products.
 
-    INPUT is a SigMF recording, METEK MRR raw spectra or NOAA PSL radials.
+    INPUT is a SigMF recording, METEK MRR raw spectra, NOAA PSL radials, or a folder of them.
+    Run the same command again to resume, or to take in what the folder has gained.
     """
+    # Before numpy loads. On small matrices its threads only spin, on the cores that the tasks need.
+    for library in "OPENBLAS", "MKL", "OMP":
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+
     from rich.console import Console
     from rich.progress import Progress
 
     from services.offline import process as offline
     from services.offline.choices import Choices
 
-    choices = Choices.from_flags(chain, average_s, config)
+    if jobs and scheduler is not None:
+        raise click.UsageError("a cluster has its own number of workers; give --jobs or --scheduler")
+    choices = Choices.from_flags(chain, average_s, config, assignments)
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task("Processing", total=None)
         summary = offline.process(
-            inputs, out, choices, lambda done: bar.update(task, total=1, completed=done)
+            inputs, out, choices, lambda done: bar.update(task, total=1, completed=done), jobs, scheduler
         )
-    for (instrument, kind), tally in summary.products.items():
-        good = f", {tally.good} of {tally.values} values good" if tally.values else ""
-        click.echo(f"{instrument} {kind}: {tally.records} record{'s' * (tally.records != 1)}{good}")
-    for path in sorted(summary.files):
-        click.echo(f"Wrote {path}")
+    for line in summary.lines():
+        click.echo(line)
+    for message in summary.errors():
+        click.echo(f"Error: {message}", err=True)
+    if summary.problems:
+        sys.exit(2)

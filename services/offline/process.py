@@ -1,102 +1,120 @@
-"""`aerodaq process`: finds out what each input is, runs its chain, and stores the products."""
+"""`aerodaq process`: finds out what each input is, runs what is not yet done, and stores the products."""
 
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
-from dataclasses import dataclass, field
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from itertools import islice
 from pathlib import Path
 
 from daq.errors import InputError
-from daq.formats.mrr import is_mrr, read_mrr
 from daq.formats.netcdf import ProductStore
-from daq.formats.psl import is_psl, read_psl_winds
-from daq.formats.sigmf import SigmfRecording
-from daq.formats.text import read_lines
+from daq.formats.recording import find_files, is_recording
 from daq.product import Product
-from services.chains.base import build_chain
 from services.offline.choices import Choices
-from services.offline.mrr import mrr_moments
-from services.offline.psl import psl_wind
+from services.offline.cluster import dask_cluster
+from services.offline.journal import Journal, open_journal
+from services.offline.pool import Runner, local_pool
+from services.offline.sequences import Sequence, find_sequences
+from services.offline.summary import Summary, Totals
+from services.offline.tasks import Outcome, Task, plan_tasks
+from services.offline.text_files import KNOWN, UnknownKind, text_products
 from services.wisdom import keep_wisdom
 
 _BATCH_PRODUCTS = 200
-_KNOWN = "give a SigMF recording, METEK MRR raw spectra or NOAA PSL winds"
-
-
-@dataclass
-class Tally:
-    records: int = 0
-    values: int = 0
-    good: int = 0
-
-
-@dataclass
-class Summary:
-    products: dict[tuple[str, str], Tally] = field(default_factory=lambda: defaultdict(Tally))
-    files: set[Path] = field(default_factory=set)
-    samples: Counter[str] = field(default_factory=Counter)
+_POOL_SAMPLES = 3_000_000  # fewer are done sooner than workers start
 
 
 def process(
-    inputs: Sequence[Path], out: Path, choices: Choices, progress: Callable[[float], None]
+    inputs: tuple[Path, ...],
+    out: Path,
+    choices: Choices,
+    progress: Callable[[float], None],
+    jobs: int | None = None,
+    scheduler: str | None = None,
 ) -> Summary:
-    """`progress` is given the share that is done."""
+    """`progress` is given the share that is done. Bad files are listed in the summary's `problems`."""
     keep_wisdom()
-    recordings = [SigmfRecording(path) for path in inputs if _is_sigmf(path)]
-    sources = [_text_products(path, choices) for path in inputs if not _is_sigmf(path)]
-    streams = defaultdict(list)
-    for recording in sorted(recordings, key=lambda each: each.start_ns):
-        streams[recording.stream].append(recording)
-    summary, total = Summary(), sum(recording.total_samples for recording in recordings)
-
-    def count(samples: int) -> None:
-        summary.samples["read"] += samples
-        progress(summary.samples["read"] / total)
-
-    sources += [_stream_products(group, choices, count) for group in streams.values()]
-    with closing(ProductStore(out)) as store:
-        for source in sources:
-            while batch := list(islice(source, _BATCH_PRODUCTS)):
-                summary.files |= store.add_all(batch)
-                for product in batch:
-                    tally = summary.products[product.instrument, product.kind]
-                    tally.records += 1
-                    if "qc" in product.variables:
-                        tally.values += product["qc"].size
-                        tally.good += int((product["qc"] == 0).sum())
+    began_s, summary = time.monotonic(), Summary(out)
+    files = find_files(inputs)
+    if sequences := find_sequences(filter(is_recording, files), choices, summary.report):
+        with open_journal(ProductStore(out)) as journal:
+            _process_sequences(sequences, journal, summary, progress, jobs, scheduler)
+    for path, named in files.items():
+        if not is_recording(path):
+            _process_text(path, named, choices, summary)
+    if summary.other_files == len(files):
+        raise InputError(f"{', '.join(map(str, inputs))}: holds nothing to process; {KNOWN}")
+    summary.elapsed_s = time.monotonic() - began_s
     return summary
 
 
-def _is_sigmf(path: Path) -> bool:
-    return path.suffix.startswith(".sigmf") or Path(f"{path}.sigmf-meta").exists()
+def _process_sequences(
+    sequences: list[Sequence],
+    journal: Journal,
+    summary: Summary,
+    progress: Callable[[float], None],
+    jobs: int | None,
+    scheduler: str | None,
+) -> None:
+    plans = [list(plan_tasks(sequence)) for sequence in sequences]
+    planned, pending = {task.key for plan in plans for task in plan}, {}
+    for task in (task for plan in plans for task in plan):
+        if totals := journal.finished(task):
+            summary.earlier.add(totals)
+        else:
+            pending[task.key] = task
+    summary.tasks, summary.skipped_tasks = len(planned), len(planned) - len(pending)
+
+    with _runner(list(pending.values()), jobs, scheduler) as run:
+        outcomes, done = run(pending.values()), 0
+        for sequence, plan in zip(sequences, plans, strict=True):
+            outdated = journal.outdated(sequence, planned)
+            for task in plan:
+                outcome = next(outcomes) if task.key in pending else None
+                # Old products go only when those that replace them are at hand.
+                while outdated and (task.end_ns is None or outdated[0][0] < task.end_ns):
+                    journal.forget(outdated.pop(0)[1])
+                if outcome:
+                    _store_outcome(task, outcome, journal, summary)
+                    progress((done := done + 1) / len(pending))
 
 
-def _stream_products(
-    recordings: list[SigmfRecording], choices: Choices, count: Callable[[int], None]
-) -> Iterator[Product]:
-    chain = build_chain(*choices.for_recording(recordings[0]))
-    for recording in recordings:
-        for block in recording.blocks():
-            try:
-                yield from chain.push(block)
-            except InputError as error:
-                raise InputError(f"{recording.path}, sample {block.header.first_sample}: {error}") from None
-            count(len(block.samples))
-    yield from chain.flush()
+def _runner(tasks: list[Task], jobs: int | None, scheduler: str | None) -> AbstractContextManager[Runner]:
+    if scheduler is not None:
+        return dask_cluster(scheduler)
+    if jobs is None:
+        small = sum(piece.samples for task in tasks for piece in task.pieces) < _POOL_SAMPLES
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        jobs = 1 if small else cores
+    return local_pool(min(jobs, len(tasks)))
 
 
-def _text_products(path: Path, choices: Choices) -> Iterator[Product]:
+def _store_outcome(task: Task, outcome: Outcome, journal: Journal, summary: Summary) -> None:
+    journal.begin(task, outcome.products, whole=not outcome.problems)
+    totals = _store(iter(outcome.products), summary.out)
+    totals.samples_read, totals.samples_lost = outcome.samples["read"], outcome.samples["lost"]
+    summary.new.add(totals)
+    for path, message in outcome.problems.items():
+        summary.report(path, message)
+    if not outcome.problems:  # or else the next run would keep quiet about them
+        journal.finish(task, totals)
+
+
+def _process_text(path: Path, named: bool, choices: Choices, summary: Summary) -> None:
     try:
-        with closing(read_lines(path)) as lines:
-            head = list(islice(lines, 300))
+        summary.new.add(_store(text_products(path, choices), summary.out))
     except InputError as error:
-        raise InputError(f"{error} ({_KNOWN})") from None
-    if not (is_mrr(head) or is_psl(head)):
-        raise InputError(f"{path}: not a kind of file that aerodaq can process; {_KNOWN}")
-    settings, site = choices.for_radar_file(path)
-    if is_mrr(head):
-        return mrr_moments(read_mrr(path), site, settings.false_alarm, choices.overrides.get("average_s"))
-    if choices.overrides.get("average_s"):
-        raise InputError(f"{path}: PSL radials are averaged already; leave out --average")
-    return (psl_wind(block, settings.vertical_correction) for block in read_psl_winds(path))
+        if named or not isinstance(error, UnknownKind):
+            summary.report(path, str(error))
+        else:
+            summary.other_files += 1
+
+
+def _store(products: Iterator[Product], out: Path) -> Totals:
+    totals = Totals()
+    store = ProductStore(out, lambda path, why: totals.diverted.update({str(path.relative_to(out)): why}))
+    while batch := list(islice(products, _BATCH_PRODUCTS)):
+        totals.files |= {str(path.relative_to(out)) for path in store.add_all(batch)}
+        totals.count(batch)
+    return totals
