@@ -43,6 +43,7 @@ def run_demo(seconds: float | None, out: Path | None, port: int | None) -> int:
         click.echo(simulators.stdout.readline().decode().strip() + " The first profile takes about 20 s.")
         daemon = spawn("services.cli", ["run", str(path)])
         stack.callback(_end, daemon)
+        click.echo(f"The console is at http://{config.monitor.http_address}/")
         workers = [address_of(config, name) for name in config.workers]
         subscriber = stack.enter_context(Subscriber(workers, ["products/"]))
         while not stop.is_set and time.monotonic() < deadline_s:

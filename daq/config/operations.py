@@ -1,12 +1,16 @@
 """The config sections that concern the daemon and not an instrument."""
 
+import re
+from pathlib import Path
 from typing import Annotated
 from urllib.parse import urlsplit
 
 from msgspec import Meta
 
-from daq.config.network import DEFAULT_CONTROL, split_address
+from daq.config.network import DEFAULT_CONTROL, is_local, split_address
 from daq.config.section import NonNegative, Positive, Section
+from daq.errors import InputError
+from daq.formats.text import read_text
 
 PathText = Annotated[str, Meta(min_length=1, pattern=r"^[^\x00-\x1f]*$")]
 
@@ -39,10 +43,30 @@ class Bus(Section, frozen=True, kw_only=True):
 class Monitor(Section, frozen=True, kw_only=True):
     control_address: str = DEFAULT_CONTROL
     http_address: str = "127.0.0.1:8600"
+    token_file: PathText | None = None  # holds what the console's viewers must give
+    http_names: tuple[str, ...] = ()  # further host names by which they reach it
 
     def __post_init__(self) -> None:
         _check_address("control_address", self.control_address)
         _check_address("http_address", self.http_address)
+        if self.token_file is None and (self.http_names or not is_local(self.http_address)):
+            raise ValueError(
+                "token_file: other machines could reach the console; name a file that holds its token, "
+                "such as one from `openssl rand -hex 16 > console.token`"
+            )
+
+    def token(self, folder: Path) -> str | None:
+        """`folder` is that of the station's file."""
+        return read_token(folder / Path(self.token_file).expanduser()) if self.token_file else None
+
+
+def read_token(path: Path) -> str:
+    token = read_text(path, 4096).strip()
+    if not re.fullmatch(r"[!-~]{16,256}", token):
+        raise InputError(
+            f"{path}: a token is one word of 16 to 256 ASCII characters; try `openssl rand -hex 16`"
+        )
+    return token
 
 
 class Supervision(Section, frozen=True, kw_only=True):

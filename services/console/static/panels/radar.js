@@ -1,0 +1,29 @@
+// A wind profiler: its spectra by beam and gate, then its winds and moments against time.
+
+import { barbs } from "../widgets/barbs.js";
+import { beamButtons, controls, dayMenu, gateMenu, holdButton } from "../widgets/controls.js";
+import { profile } from "../widgets/profile.js";
+import { rangeDoppler } from "../widgets/range-doppler.js";
+import { spectrum } from "../widgets/spectrum.js";
+import { timeHeight } from "../widgets/time-height.js";
+import { waterfall } from "../widgets/waterfall.js";
+
+const PROFILES = { "u, v, w": ["u", "v", "w"], speed: ["speed"], direction: ["direction"], w: ["w"], snr: ["snr"] };
+const MOMENTS = ["snr", "range_corrected_power", "radial_velocity", "width"];
+
+export default function panel(view) {
+  const live = view.latest("live", { byBeam: true });
+  const wind = view.history("wind");
+  const moments = view.history("moments", { byBeam: true, variables: MOMENTS });
+  view.add(
+    controls("Spectra", beamButtons(view), gateMenu(live), holdButton(view)),
+    rangeDoppler(live),
+    spectrum(live),
+    waterfall(view, "live", { byBeam: true, gates: "range" }),
+    controls("Profiles", dayMenu(wind)),
+    profile(wind, { groups: PROFILES }),
+    barbs(wind),
+    timeHeight(moments, { title: "Moments", variables: MOMENTS }),
+    timeHeight(wind, { title: "Wind components", variables: ["w", "u", "v", "direction", "snr", "count"] }),
+  );
+}

@@ -1,0 +1,51 @@
+// A variable against time: one line, or one for each element of a short dimension such as a channel.
+
+import { axisOf, isRejected, measurements, timeColumns, verdict } from "../tables.js";
+import { axisTitle, escaped, hoverLine, stamp, words } from "../wording.js";
+import { LINES, REJECTED } from "./colours.js";
+import { Figure } from "./figure.js";
+
+/** `variables` are the menu's entries; without them, all scalars. A sporadic source gets no lines. */
+export function timeSeries(source, { variables, title = "Time series", width = "half" } = {}) {
+  function draw(table) {
+    const name = chooseVariable(variables ?? measurements(table, 0));
+    const [dimension, members] = table.variables[name].dimensions.length ? axisOf(table, name) : [null, [null]];
+    const { columns } = timeColumns(table);
+    // A verdict on each height says nothing of a scalar beside them.
+    const isJudged = "qc" in table.variables && Boolean(dimension || !table.variables.qc.dimensions.length);
+    const each = (value) => columns.map((record) => record && value(record));
+    const traces = members.flatMap((member, index) => {
+      const own = (values) => (dimension ? values?.[index] : values) ?? null;
+      const only = (rejected) =>
+        each((record) => ((isJudged && isRejected(record, index)) === rejected ? own(record.values[name]) : null));
+      const common = {
+        x: each((record) => stamp(record.time)),
+        text: each((record) => (isJudged ? verdict(table, record, index) : " ")),
+        hovertemplate: `%{x|%H:%M:%S} UTC<br>${hoverLine(table, name, "y")}<br>%{text}`,
+      };
+      const color = LINES[index % LINES.length];
+      const good = {
+        name: escaped(dimension ? `${words(dimension)} ${member}` : words(name)),
+        y: only(false),
+        mode: source.options.sporadic ? "markers" : "lines+markers",
+        line: { color, width: 1.2 },
+        marker: { color, size: 4 },
+        error_y: { array: each((record) => own(record.values[`${name}_err`])), color, thickness: 1, width: 0 },
+      };
+      const rejected = {
+        name: "rejected",
+        y: only(true),
+        mode: "markers",
+        marker: { color: REJECTED, size: 7, symbol: "x" },
+        legendgroup: "rejected",
+        showlegend: isJudged && index === members.length - 1,
+      };
+      return [good, rejected].map((trace) => ({ ...common, ...trace }));
+    });
+    return { traces, xaxis: { title: "time (UTC)", type: "date" }, yaxis: { title: axisTitle(table, name) } };
+  }
+
+  const figure = new Figure(source, { name: "time-series", title, width, draw });
+  const chooseVariable = figure.variableMenu();
+  return figure.node;
+}
