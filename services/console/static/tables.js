@@ -22,8 +22,8 @@ export function narrowed(table, { variables: names, pick: [dimension, index] = [
     return depth < 0 ? values : take(values, depth);
   };
   const isKept = (name) => !names || name in table.fixed || names.includes(name) || ALWAYS_KEPT.includes(name);
-  const each = (group, change) =>
-    Object.fromEntries(Object.entries(group).flatMap(([name, old]) => (isKept(name) ? [[name, change(name, old)]] : [])));
+  const kept = (group) => Object.keys(group).filter(isKept);
+  const each = (group, change) => Object.fromEntries(kept(group).map((name) => [name, change(name, group[name])]));
   const without = (_, old) => ({ ...old, dimensions: old.dimensions.filter((name) => name !== dimension) });
   return {
     ...table,

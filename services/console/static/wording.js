@@ -44,6 +44,7 @@ export function axisTitle(table, name) {
 
 /** A line of a hover template: the variable `name`, whose value plotly knows as `field`. */
 export function hoverLine(table, name, field) {
-  const format = name in table.fixed ? ".9~r" : ".4~g";
+  const spacing = Math.abs(table.fixed[name]?.[1] - table.fixed[name]?.[0]);
+  const format = spacing ? `.${Math.max(0, 1 - Math.floor(Math.log10(spacing)))}f` : ".4~g";
   return `${escaped(words(name))} %{${field}:${format}} ${escaped(unitsOf(table.variables[name] ?? {}))}`;
 }

@@ -13,7 +13,8 @@ const KEY = "half feather 2.5, feather 5, pennant 25 m/s";
 
 export function barbs(source, { title = "Wind", width = "two-thirds" } = {}) {
   function draw(table) {
-    const from = ({ values }, level) => (values.direction[level] == null ? "" : `from ${values.direction[level].toFixed(0)}°<br>`);
+    const from = ({ values }, level) =>
+      values.direction[level] == null ? "" : `from ${values.direction[level].toFixed(0)}°<br>`;
     const picture = section(table, "speed", from);
     Object.assign(picture.traces[0], { colorscale: PALE, zmin: 0 });
     // Barbs are drawn on axes of pixels, so that they keep their angles whatever the zoom.
@@ -35,7 +36,7 @@ export function barbs(source, { title = "Wind", width = "two-thirds" } = {}) {
     }
     const pixels = (overlaying, size) => ({ overlaying, range: [0, size], visible: false, fixedrange: true });
     picture.traces.push(trace(strokes.lines), { ...trace(strokes.pennants), fill: "toself", fillcolor: INK });
-    const key = { text: KEY, xref: "paper", yref: "paper", x: 1, y: 1, yanchor: "bottom", showarrow: false };
+    const key = { text: KEY, xref: "paper", yref: "paper", x: 0.6, y: 1, yanchor: "bottom", showarrow: false };
     return { ...picture, layout: { xaxis2: pixels("x", widthPx), yaxis2: pixels("y", heightPx), annotations: [key] } };
   }
 
@@ -54,8 +55,8 @@ export function barb(speed, directionDeg, isSouthern = false) {
   const at = (along, out = 0) => [along * east + side * out * north, along * north - side * out * east];
   let halves = Math.round(speed / HALF_FEATHER_M_S);
   if (!halves) {
-    const ring = Array.from({ length: 13 }, (_, hour) => [Math.sin, Math.cos].map((part) => 3 * part((hour * Math.PI) / 6)));
-    return { lines: [ring], pennants: [] };
+    const angles = Array.from({ length: 13 }, (_, hour) => (hour * Math.PI) / 6);
+    return { lines: [angles.map((angle) => at(3 * Math.cos(angle), 3 * Math.sin(angle)))], pennants: [] }; // calm
   }
   const shape = { lines: [[at(0), at(STAFF_PX)]], pennants: [] };
   let along = STAFF_PX - (halves === 1 ? STEP_PX : 0); // a lone half feather stands in from the end

@@ -34,7 +34,8 @@ export function gateMenu(source, dimension = "range") {
   const update = () => {
     const gates = source.table?.fixed[dimension];
     if (!gates) return;
-    if (view.choice.gate == null || view.choice.gate >= gates.length) view.choose({ gate: Math.floor(gates.length / 3) });
+    if (view.choice.gate == null || view.choice.gate >= gates.length)
+      view.choose({ gate: Math.floor(gates.length / 3) });
     const options = gates.map((value, gate) => [gate, place(value, source.table.variables[dimension])]);
     setOptions(select, options, view.choice.gate);
   };

@@ -15,6 +15,7 @@ const AXIS = {
   showline: true,
   ticks: "outside",
   ticklen: 3,
+  tickangle: 0,
   exponentformat: "e",
   minexponent: 6,
 };
@@ -135,6 +136,7 @@ export class Figure {
     this.#describe();
     if (!this.#shown) return;
     const { traces, layout } = this.#shown;
+    for (const trace of traces) trace.hovertemplate &&= `${trace.hovertemplate}<extra></extra>`; // no name tag
     const axis = (name) => ({
       ...AXIS,
       ...this.#shown[name],
@@ -147,9 +149,9 @@ export class Figure {
       height: plot.clientHeight,
       margin: { ...MARGIN, ...(traces.some((trace) => trace.colorbar) && { r: COLOUR_BAR_PX }) },
       font: { family: "system-ui, sans-serif", size: 11, color: INK },
-      legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", bgcolor: "#fff0", uirevision: "kept" },
+      legend: { orientation: "h", y: 1, yanchor: "bottom", font: { size: 10 }, uirevision: "kept" },
       hovermode: "closest",
-      hoverlabel: { bgcolor: "white", bordercolor: INK, font: { color: INK }, namelength: 0 },
+      hoverlabel: { bgcolor: "white", bordercolor: INK, font: { color: INK } },
       xaxis: axis("xaxis"),
       yaxis: axis("yaxis"),
       ...layout,

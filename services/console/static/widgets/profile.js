@@ -22,7 +22,8 @@ export function profile(source, { groups, title = "Profile", width = "third" } =
     const text = y.map((_, level) => verdict(table, record, level));
     const only = (name, rejected) =>
       record.values[name].map((value, level) => (isRejected(record, level) === rejected ? value : null));
-    const hover = (name, error = "") => `${hoverLine(table, up, "y")}<br>${hoverLine(table, name, "x")}${error}<br>%{text}`;
+    const hover = (name, error = "") =>
+      `${hoverLine(table, up, "y")}<br>${hoverLine(table, name, "x")}${error}<br>%{text}`;
     const good = names.map((name, index) => {
       const [errors, color] = [record.values[`${name}_err`], LINES[index]];
       return {

@@ -19,9 +19,10 @@ export function spectrum(source, { variable = "spectrum", title = "Spectrum", wi
     const hovertemplate = `${hoverLine(table, across, "x")}<br>${hoverLine(table, variable, "y")}`;
     const curve = (name, y, line) => ({ name, x, y, line, hovertemplate, mode: "lines" });
     const range = roundRange(power);
-    const traces = [curve("measured", power, { color: LINES[0], width: 1.2 })];
+    const traces = [curve("data", power, { color: LINES[0], width: 1.2 })];
     if (fit) traces.push(curve("fit", fit, { color: LINES[1], width: 2 }));
-    if (noise > 0) traces.push(curve("noise", x.map(() => 10 * Math.log10(noise)), { color: INK, width: 1, dash: "dash" }));
+    const floor = x.map(() => 10 * Math.log10(noise));
+    if (noise > 0) traces.push(curve("noise", floor, { color: INK, width: 1, dash: "dash" }));
     if (Number.isFinite(velocity)) {
       const [name, color] = isRejected(record) ? ["rejected", REJECTED] : ["mean", INK];
       const line = { color, width: 1, dash: "dot" };

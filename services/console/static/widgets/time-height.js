@@ -25,7 +25,8 @@ export function section(table, name, detail = () => "") {
   const units = escaped(unitsOf(table.variables[name]));
   const refusal = grid((record, level) => {
     const value = record.values[name][level];
-    return isRejected(record, level) && value != null ? `${escaped(words(name))} ${+value.toPrecision(4)} ${units}` : "no value";
+    if (!isRejected(record, level) || value == null) return "no value";
+    return `${escaped(words(name))} ${+value.toPrecision(4)} ${units}`;
   });
   const hover = (value) => `%{x|%H:%M:%S} UTC<br>${hoverLine(table, up, "y")}<br>${value}<br>%{text}`;
   const common = {
