@@ -3,6 +3,7 @@
 import subprocess
 import tempfile
 import time
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from string import Template
@@ -27,11 +28,13 @@ from services.simulation import weather_of
 _MAX_ROWS = 20
 
 
-def run_demo(seconds: float | None, out: Path | None, port: int | None) -> int:
+def run_demo(seconds: float | None, out: Path | None, port: int | None, instruments: Sequence[str]) -> int:
     stop, deadline_s = stop_on_signals(), time.monotonic() + (seconds or float("inf"))
     with ExitStack() as stack:
         path = _write_config(
-            out or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="aerodaq-"))), port
+            out or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="aerodaq-"))),
+            port,
+            instruments,
         )
         config = station.load(path)
         atmosphere = Atmosphere(weather_of(config))
@@ -55,8 +58,8 @@ def run_demo(seconds: float | None, out: Path | None, port: int | None) -> int:
     return daemon.returncode
 
 
-def _write_config(folder: Path, port: int | None) -> Path:
-    path, template = folder / "demo.toml", Template(example("demo"))
+def _write_config(folder: Path, port: int | None, instruments: Sequence[str]) -> Path:
+    path, template = folder / "demo.toml", Template(example("demo", instruments))
     if path.exists() and not path.read_bytes().startswith(template.template.partition("\n")[0].encode()):
         raise InputError(f"{path} exists and is not the demo's; choose another --out")
     hold(folder / "state", "monitor").close()  # leave the config of a running demo alone

@@ -9,28 +9,40 @@ import click
 from services.cli.options import FOLDER, PATH, SECONDS, http_port, processing_options, station_file
 
 
+def _names(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> list[str]:
+    return [name for names in values for name in names.split(",")]
+
+
+_instruments = click.option(
+    "--instruments", multiple=True, callback=_names, metavar="NAMES", help="Only these, such as radar,sodar."
+)
+
+
 @click.command()
 @click.option("--seconds", type=SECONDS, metavar="S", help="Stop after this long, not at Ctrl-C.")
 @click.option("--out", type=FOLDER, help="Keep the config and the data here, not in a temporary folder.")
 @http_port
-def demo(seconds: float | None, out: Path | None, port: int | None) -> None:
+@_instruments
+def demo(seconds: float | None, out: Path | None, port: int | None, instruments: list[str]) -> None:
     """Run a simulated station, and show its winds beside the truth."""
     from services.demo import run_demo
 
-    sys.exit(run_demo(seconds, out, port))
+    sys.exit(run_demo(seconds, out, port, instruments))
 
 
 @click.command()
 @click.argument("folder", metavar="DIR", type=FOLDER)
-def init(folder: Path) -> None:
+@_instruments
+def init(folder: Path, instruments: list[str]) -> None:
     """Write a commented station.toml."""
     from services.examples import example
 
     path = folder / "station.toml"
     if path.exists():
         raise click.UsageError(f"{path} exists already; move it away, or name another folder")
+    text = example("station", instruments)
     folder.mkdir(parents=True, exist_ok=True)
-    path.write_text(example("station"), encoding="utf-8")
+    path.write_text(text, encoding="utf-8")
     click.echo(f"Wrote {path}. Edit it, then run: aerodaq check {path}")
 
 
@@ -73,15 +85,16 @@ def sim(path: Path) -> None:
 @click.option(
     "--only",
     multiple=True,
+    callback=_names,
     metavar="NAME",
     help="Run just a process (radar.driver), an instrument or a role (worker).",
 )
-def run(path: Path, only: tuple[str, ...]) -> None:
+def run(path: Path, only: list[str]) -> None:
     """Run the station until Ctrl-C or SIGTERM. SIGHUP reloads the config."""
     from daq.config import station
     from services.daemon.supervisor import supervise
 
-    sys.exit(supervise(station.load(path), [name for names in only for name in names.split(",")]))
+    sys.exit(supervise(station.load(path), only))
 
 
 @click.command()

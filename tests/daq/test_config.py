@@ -7,7 +7,7 @@ from daq.errors import InputError
 from daq.utc import DAY_NS, SECOND_NS, format_rfc3339, parse_rfc3339, window_of
 from services.examples import example
 
-EXAMPLE = example("station")
+EXAMPLE = example("station", ["radar"])
 
 
 @pytest.mark.parametrize(

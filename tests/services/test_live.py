@@ -74,7 +74,7 @@ def test_the_demo_prints_a_profile_beside_the_truth(tmp_path):
 
 
 def test_init_writes_a_config_that_check_explains(tmp_path):
-    aerodaq("init", tmp_path)
+    aerodaq("init", tmp_path, "--instruments", "radar")
     path = tmp_path / "station.toml"
     path.write_text(path.read_text().replace("::5000::", f"::{free_port()}::"))
     assert "exists" in aerodaq("init", tmp_path, expect=2)
