@@ -65,10 +65,12 @@ def _while_in_contact(connection: Connection, stream: str, beam: int | None) -> 
         for message, _ in heard:
             if asked_s is None:  # now that it listens, nothing can fall between the latest and the next
                 asked_s = time.monotonic()
-                for kind in kinds if not isinstance(message, Product) else set(kinds) - {message.kind}:
+                for kind in kinds:
                     yield from connection.products(
                         stream, kind, beam if kind == LIVE else None, allow_none=True
                     )
+                if isinstance(message, Product) and message.kind in kinds:
+                    continue  # it was among the latest, or is older
             if isinstance(message, Alarm):
                 yield message
             elif isinstance(message, Product):

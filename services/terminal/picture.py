@@ -11,8 +11,8 @@ from daq.formats.dataset import to_dataset
 from daq.product import Product
 from services.export.output import replacing
 from services.plots.catalogue import KINDS
-from services.plots.page import BLUE, VERMILION, page, period
-from services.terminal.products import label
+from services.plots.page import BLUE, VERMILION, page
+from services.terminal.products import heading, label
 from services.terminal.spectra import describe_gate, noise_db, row_dimension
 
 
@@ -22,7 +22,7 @@ def write_png(product: Product, gate: int | None, out: Path) -> None:
         raise InputError(f"{out}: give --png the name of a file that ends in .png")
     dataset, range_doppler = to_dataset([product]), KINDS["spectra"]["spectra"]
     record = dataset.isel(time=0)
-    dimension, title = row_dimension(record), period(*record["time_bounds"].values)
+    dimension, title = row_dimension(record), heading(record).plain
     with replacing(out, Path(os.devnull)) as file, page(dataset) as figure:
         if dimension is None:
             _curve(figure.subplots(), record, title)

@@ -1,5 +1,6 @@
 """One record of any product as a table or as JSON. Its own dimensions and attributes decide the layout."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,7 +16,6 @@ from services.terminal.text import line, table
 
 _JSON_VERSION = 1
 _MOST_COLUMNS = 5
-_LONGEST_CELL = 14
 _POSITION = ("latitude", "longitude", "altitude")
 
 
@@ -23,9 +23,7 @@ def heading(record: xr.Dataset) -> Text:
     start, end = np.datetime_as_string(record["time_bounds"].values, unit="s")
     what = f"{record.attrs['instrument']} {record.attrs['product']}"
     scalars = [
-        f"{label(each)} {cell(each)}"
-        for each in record.data_vars.values()
-        if not each.ndim and each.name not in _POSITION
+        quantity(each) for each in record.data_vars.values() if not each.ndim and each.name not in _POSITION
     ]
     return line(", ".join([f"{what}, {start.replace('T', ' ')} to {end[11:]} UTC", *scalars]), "bold")
 
@@ -34,8 +32,11 @@ def label(variable: xr.DataArray) -> str:
     return with_units(str(variable.name), variable)
 
 
-def cell(value: xr.DataArray) -> str:
-    return _cells(value.expand_dims("one"))[0]
+def quantity(value: xr.DataArray) -> str:
+    """Such as `snr 12.5 dB`."""
+    figure = re.sub(r"\.00$", "", _cells(value.expand_dims("one"))[0])
+    units = with_units("", value).strip(" ()").replace("degree", "deg")
+    return f"{value.name} {figure} {units}".rstrip()
 
 
 def _cells(column: xr.DataArray) -> list[str]:
@@ -45,7 +46,7 @@ def _cells(column: xr.DataArray) -> list[str]:
     if values.dtype.kind != "f":
         return [str(each) for each in values]
     largest = np.abs(values[np.isfinite(values)]).max(initial=0)
-    form = ".0f" if largest >= 100 and values.dtype == np.float32 else ".2f" if largest >= 0.1 else ".2g"
+    form = ".1f" if largest >= 100 and values.dtype == np.float32 else ".2f" if largest >= 0.1 else ".2g"
     return [format(each, form) if np.isfinite(each) else "-" for each in values]
 
 
@@ -84,8 +85,8 @@ def as_table(record: xr.Dataset, most_rows: int) -> Iterator[RenderableType]:
     cells = columns(thinned(record, dimension, most_rows), shown)
     made = table(*cells, left=("qc",))
     made.padding = (0, 0, 0, 1)
-    for row in zip(*cells.values(), strict=True):
-        made.add_row(*(line(text[:_LONGEST_CELL]) for text in row))
+    for row in zip(*cells.values(), strict=True):  # of several reasons, only the first has room
+        made.add_row(*(line(re.sub(r"(?<=\w) \w.*", " +", text)) for text in row))
     yield made
 
 

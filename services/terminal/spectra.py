@@ -7,7 +7,7 @@ import xarray as xr
 from rich.text import Text
 
 from daq.errors import InputError
-from services.terminal.products import cell, columns, heading, label, thinned
+from services.terminal.products import columns, heading, label, quantity, thinned
 from services.terminal.text import line, printable
 
 _SHADES = " .:-=+*#"
@@ -53,9 +53,7 @@ def draw(
 
 
 def describe_gate(one: xr.Dataset, dimension: str) -> str:
-    return ", ".join(
-        f"{label(one[name])} {cell(one[name])}" for name in (dimension, *_MOMENTS, "qc") if name in one
-    )
+    return ", ".join(quantity(one[name]) for name in (dimension, *_MOMENTS, "qc") if name in one)
 
 
 def noise_db(record: xr.Dataset) -> np.ndarray:
@@ -66,7 +64,7 @@ def noise_db(record: xr.Dataset) -> np.ndarray:
 
 
 def _strongest(record: xr.Dataset) -> int:
-    strength = record.get("snr", record["spectrum"].max(record["spectrum"].dims[-1])).fillna(-np.inf)
+    strength = record.get("snr", record["spectrum"].max(record["spectrum"].dims[1:])).fillna(-np.inf)
     good = record.get("qc", 0) == 0
     return int((strength.where(good, -np.inf) if np.any(good) else strength).values.argmax())
 

@@ -7,7 +7,7 @@ from typing import Any
 import click
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
-from rich.table import Table
+from rich.table import Column, Table
 
 from daq.bus.messages import Alarm
 from daq.formats.dataset import to_record
@@ -21,10 +21,10 @@ from services.terminal.status import summary
 from services.terminal.text import json_line, line, open_console
 
 _REDRAW_S = 0.25
-_TABLE_COLUMNS = 76
-_SIDE_BY_SIDE_COLUMNS = 156
+_TABLE_COLUMNS = 84
+_SIDE_BY_SIDE_COLUMNS = 164
 _PIPE_LINES = 100
-_PICTURE_FRAME_LINES, _TABLE_FRAME_LINES = 7, 3
+_PICTURE_FRAME_LINES, _TABLE_FRAME_LINES = 6, 2
 _LEAST_ROWS = 8
 
 
@@ -94,21 +94,17 @@ class _Screen:
         live, main = records.pop(LIVE, None), next(iter(records.values()), None)
         if live is not None and "spectrum" not in live:
             live, main = None, live if main is None else main
-        beside = main is not None and console.width >= _SIDE_BY_SIDE_COLUMNS
-        if live is not None and main is not None and not beside:
-            if height < 2 * _LEAST_ROWS + _PICTURE_FRAME_LINES + _TABLE_FRAME_LINES:
-                main = None
-            else:
-                height = (height + _PICTURE_FRAME_LINES - _TABLE_FRAME_LINES) // 2
+        beside = live is not None and main is not None and console.width >= _SIDE_BY_SIDE_COLUMNS
+        width, rows = console.width - (_TABLE_COLUMNS + 2) * beside, height - _PICTURE_FRAME_LINES
+        stacked = not beside and rows - _TABLE_FRAME_LINES >= 2 * _LEAST_ROWS
         parts: list[RenderableType] = []
         if live is not None:
-            width = console.width - _TABLE_COLUMNS * beside
-            parts.append(Group(*spectra.draw(live, width, max(height - _PICTURE_FRAME_LINES, 2), 0)))
-        if main is not None:
-            rows = height - (_TABLE_FRAME_LINES if beside or live is None else _PICTURE_FRAME_LINES)
-            parts.append(Group(*as_table(main, rows)))
-        body = Table.grid(padding=(0, 2))
-        body.style = "dim" if self.banner else ""
+            picture = list(spectra.draw(live, width, rows // 2 if stacked and main else max(rows, 2), 0))
+            parts.append(Group(*picture))
+            height -= len(picture) * (not beside)
+        if main is not None and (beside or stacked or live is None):
+            parts.append(Group(*as_table(main, height - _TABLE_FRAME_LINES)))
+        body = Table.grid(Column(width=width, no_wrap=True, overflow="crop"), padding=(0, 1))
         for row in [parts] if beside else [[part] for part in parts or [line("No product yet.")]]:
-            body.add_row(*row, style=body.style)
+            body.add_row(*row, style="dim" if self.banner else "")
         return Group(top, "", body)
