@@ -34,6 +34,7 @@ class Look:
     pointing: Pointing
     range_m: np.ndarray
     beam_width_deg: float | None
+    listened_ns: int | None = None  # if other beams had turns in between
 
     @property
     def time_ns(self) -> int:

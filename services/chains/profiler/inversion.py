@@ -79,7 +79,7 @@ def invert(
     reasons = profile.qc | unsolved * beams.flags(qc)
     if settings.edit_profiles:
         reasons |= _edit(wind, heights, reasons == 0, settings)
-    observed_ns = sum(each.look.end_ns - each.look.start_ns for each in radials)
+    observed_ns = sum(each.look.listened_ns or each.look.end_ns - each.look.start_ns for each in radials)
     coverage = min(observed_ns / (window[1] - window[0]), 1)
     remarks = (
         profile.remarks

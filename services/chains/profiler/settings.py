@@ -7,7 +7,15 @@ from msgspec import Meta
 from daq.config.section import NonNegative, Positive, Section, Share
 
 
-class ProfilerSettings(Section, frozen=True, kw_only=True):
+class LimitSettings(Section, frozen=True, kw_only=True):
+    """The base of any chain's settings that gives winds. A limit that is unset raises no alarm."""
+
+    alarm_speed_m_s: Positive | None = None
+    alarm_shear_per_s: Positive | None = None
+    shear_depth_m: Positive = 30.0  # aviation states shear over 30 m
+
+
+class ProfilerSettings(LimitSettings, frozen=True, kw_only=True):
     average_s: Annotated[float, Meta(ge=1, le=86_400)] = 360.0
     false_alarm: Annotated[float, Meta(ge=1e-9, le=0.2)] = 0.01  # of one spectrum
     beam_width_deg: Annotated[float, Meta(gt=0, le=180)] | None = None  # if the samples do not say

@@ -5,11 +5,11 @@ from collections import Counter
 
 import numpy as np
 
-from daq.config.site import Site
 from daq.product import Product
 from daq.utc import SECOND_NS, window_of
 from services.chains.profiler.dwell import Dwell, Radials
-from services.chains.profiler.inversion import invert, wind_heights
+from services.chains.profiler.inversion import Profile, invert, wind_heights
+from services.chains.profiler.limits import wind_alarms
 from services.chains.profiler.products import (
     Labels,
     live_product,
@@ -29,16 +29,22 @@ _LONGEST_DWELL_NS = 120 * SECOND_NS
 class Profiler:
     """A dwell belongs to the span and the window that hold its middle."""
 
-    def __init__(self, name: str, source: str, settings: ProfilerSettings, site: Site) -> None:
-        self._labels = Labels(name, source, site, settings)
+    def __init__(self, labels: Labels, settings: ProfilerSettings) -> None:
+        self._labels = labels
         self._settings = settings
         self._window, self._span_end_ns = (0, 0), 0
         self._earlier: list[Dwell] = []
         self._span: list[Dwell] = []
         self._radials: list[Radials] = []
         self._unshown = False
+        self.alarms: dict[str, str] = {}  # of the latest wind profile
 
-    def add(self, dwell: Dwell) -> list[Product]:
+    def add(self, *dwells: Dwell) -> list[Product]:
+        """Dwells whose pulses took turns come together, in the order of their middles."""
+        products = [product for dwell in dwells for product in self._take(dwell)]
+        return products + self.advance(dwells[-1].look.end_ns)
+
+    def _take(self, dwell: Dwell) -> list[Product]:
         look, products = dwell.look, []
         if recent := self._span or self._earlier:
             last = recent[-1].look
@@ -50,7 +56,7 @@ class Profiler:
         self._span_end_ns = min(look.time_ns + span_ns - (look.time_ns - start_ns) % span_ns, end_ns)
         self._span.append(dwell)
         self._unshown = True
-        return products + self.advance(look.end_ns)
+        return products
 
     def advance(self, time_ns: int) -> list[Product]:
         if time_ns >= self._window[1]:
@@ -63,8 +69,13 @@ class Profiler:
         looks = [each.look for each in radials] + [each.look for each in self._earlier if radials]
         if (heights := wind_heights(looks)) is not None:
             profile = invert(radials, heights, self._window, self._settings)
-            products.append(wind_product(self._labels, *self._window, profile))
+            self.alarms = wind_alarms(heights, profile.wind, profile.qc, self._settings)
+            products.append(self._wind_product(profile, radials))
         return products
+
+    def _wind_product(self, profile: Profile, radials: list[Radials]) -> Product:
+        """An instrument may add what it knows besides."""
+        return wind_product(self._labels, *self._window, profile)
 
     def live(self) -> Product | None:
         """Its peaks are chosen with the dwells so far, so the stored moments may yet differ."""

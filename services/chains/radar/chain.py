@@ -13,6 +13,7 @@ from daq.product import Product
 from dsp.spectra import segment_starts, welch_statistics
 from services.chains.base import Chain
 from services.chains.captures import CaptureAssembler
+from services.chains.profiler.products import Labels
 from services.chains.profiler.windows import Profiler
 from services.chains.radar.analysis import analyse
 from services.chains.radar.plan import make_plan
@@ -25,7 +26,7 @@ class RadarChain(Chain):
     def __init__(self, name: str, settings: RadarSettings, site: Site) -> None:
         self._settings = settings
         self._captures = CaptureAssembler()
-        self._profiler = Profiler(name, "wind profiling radar", settings, site)
+        self._profiler = Profiler(Labels(name, "wind profiling radar", site, settings), settings)
 
     def push(self, block: Block) -> list[Product]:
         if (dwell := self._captures.push(block)) is None:
@@ -41,6 +42,9 @@ class RadarChain(Chain):
 
     def live(self) -> Product | None:
         return self._profiler.live()
+
+    def alarms(self) -> dict[str, str]:
+        return self._profiler.alarms
 
     def history_start(self, time_ns: int) -> int:
         return self._profiler.history_start(time_ns)
