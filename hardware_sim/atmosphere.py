@@ -12,6 +12,7 @@ _HOUR_S = 3600.0
 _ROUGHNESS_M = 0.1
 _LAPSE_K_M = 0.0065
 _SHOWER_EVERY_S = 1080
+_THERMAL_PERIOD_H = 0.2
 
 
 class Weather(Section, frozen=True, kw_only=True):
@@ -24,6 +25,10 @@ class Weather(Section, frozen=True, kw_only=True):
     surface_temperature_c: Annotated[float, Meta(ge=-60, le=55)] | None = None
     wave_m_s: Annotated[float, Meta(ge=0, le=5)] = 0.25
     turbulence_m_s: Annotated[float, Meta(ge=0.01, le=5)] = 0.35
+    inversion_height_m: Annotated[float, Meta(ge=50, le=3000)] | None = None  # the top of the mixed layer
+    thermals_m_s: Annotated[float, Meta(ge=0, le=5)] = 0.0  # the lowest kilometre rises and sinks so fast
+    drift_k: Annotated[float, Meta(ge=-40, le=40)] = 0.0  # all heights warm steadily by this, then cool again
+    drift_s: Annotated[float, Meta(ge=60)] = 21_600.0  # each way, counted from 1970
 
 
 class Atmosphere:
@@ -44,7 +49,7 @@ class Atmosphere:
         self._jet_depth_m = rng.uniform(2400, 3200)
         self._jet_from_rad = np.radians(rng.uniform(220, 320))
         self._veer_rad = np.radians(rng.uniform(-60, 60))
-        self._mixed_depth_m = rng.uniform(600, 1200)
+        self._mixed_depth_m = choose(weather.inversion_height_m, 600, 1200)
         self._phases = rng.uniform(0, 2 * np.pi, 10)
 
     def wind(self, height_m: ArrayLike, time_ns: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -66,7 +71,9 @@ class Atmosphere:
         shear_layers = 0.1 * self._low_wind_m_s * aloft
         u = -speed * np.sin(from_rad) + shear_layers * self._swing(3, time_ns, 4, height / 3100)
         v = -speed * np.cos(from_rad) + shear_layers * self._swing(4, time_ns, 6, height / 3700)
-        return u, v, self.weather.wave_m_s * aloft * self._swing(5, time_ns, 1, height / 6000)
+        w = self.weather.wave_m_s * aloft * self._swing(5, time_ns, 1, height / 6000)
+        thermals = np.tanh(height / 30) * self._swing(0, time_ns, _THERMAL_PERIOD_H, height / 1500)
+        return u, v, w + self.weather.thermals_m_s * thermals * np.exp(-((height / 2000) ** 4))
 
     def temperature_k(self, height_m: ArrayLike, time_ns: ArrayLike) -> np.ndarray:
         """A standard lapse up to a tropopause above the jet, with an inversion on the mixed layer."""
@@ -74,7 +81,15 @@ class Atmosphere:
         lapse = _LAPSE_K_M * np.minimum(height, self._jet_height_m + 1000)
         inversion = 1.5 * (1 + np.tanh((height - self._mixed_depth_m) / 80))
         daily = 4 * self._swing(6, time_ns, 24) * np.exp(-height / self._mixed_depth_m)
-        return self._surface_k - lapse + inversion + daily
+        drifted = 1 - np.abs(np.asarray(time_ns, float) * 1e-9 / self.weather.drift_s % 2 - 1)
+        return self._surface_k - lapse + inversion + daily + self.weather.drift_k * drifted
+
+    def virtual_temperature_k(self, height_m: ArrayLike, time_ns: ArrayLike) -> np.ndarray:
+        """Of dry air as dense as the moist air, for an instrument at sea level."""
+        kelvin = self.temperature_k(height_m, time_ns)
+        saturation_pa = 611 * np.exp(19.83 - 5417 / kelvin)  # Clausius and Clapeyron's law
+        pressure_pa = 101_325 * np.exp(-_above_ground(height_m) / 8400)
+        return kelvin / (1 - 0.378 * self.relative_humidity(height_m, time_ns) * saturation_pa / pressure_pa)
 
     def relative_humidity(self, height_m: ArrayLike, time_ns: ArrayLike) -> np.ndarray:
         """From 0 to 1: moist in the mixed layer, drier above it, and dry in the stratosphere."""

@@ -11,6 +11,8 @@ class AcousticSimulation(DeviceSimulation, frozen=True, kw_only=True):
     speed: Annotated[float, Meta(ge=0.9)] = 1.0
     echo_gain_db: Annotated[float, Meta(ge=-200, le=100)] = 0.0
     hostile: bool = False  # decides each contaminant that is left unset
+    radar_gain_db: Annotated[float, Meta(ge=-200, le=20)] = 0.0  # RASS; echo_gain_db is the microphone's
+    beta: Annotated[float, Meta(ge=0, le=1000)] | None = None  # RASS; unset, it follows the turbulence
 
     def has(self, contaminant: bool | None) -> bool:
         return self.hostile if contaminant is None else contaminant
