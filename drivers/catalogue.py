@@ -1,6 +1,8 @@
 """The drivers that come with aerodaq. Entry points refer here, so keep the imports light."""
 
+from daq.config.dataq import Dataq
 from daq.config.redpitaya import RedPitaya
 from daq.plugins import Plugin
 
+DATAQ = Plugin(Dataq, "drivers.dataq:DataqDriver")
 REDPITAYA = Plugin(RedPitaya, "drivers.redpitaya:radar")

@@ -1,6 +1,8 @@
 """The simulators that come with aerodaq. Entry points refer here, so keep the imports light."""
 
 from daq.plugins import Plugin
+from hardware_sim.dataq.settings import DataqSimulation
 from hardware_sim.settings import RedPitayaSimulation
 
+DATAQ = Plugin(DataqSimulation, "hardware_sim.dataq.simulator:DataqSimulator")
 REDPITAYA = Plugin(RedPitayaSimulation, "hardware_sim.redpitaya.simulator:RedPitayaSimulator")

@@ -93,6 +93,8 @@ class AcousticSounder(Section, frozen=True, kw_only=True):
             )
         if self.mode != "bistatic" and not 2 * self.pulse_s < self.capture_s <= self.ping_interval_s:
             raise ValueError("capture_s: it must be over twice pulse_s, and at most ping_interval_s")
+        if len(set(self.selects)) < len(self.selects):
+            raise ValueError("beams: two have the same select; give each its own")
         for select in self.selects:
             if len(set(self.inputs(select))) < len(self.inputs(select)):
                 raise ValueError("reference_input: two signals share an input in one turn; give each its own")

@@ -153,7 +153,9 @@ def build(table: dict[str, Any], path: Path) -> StationConfig:
         recording=file.recording,
         alarms=file.alarms,
         simulation=file.simulation,
-        instruments={name: _instrument(name, each) for name, each in file.instruments.items()},
+        instruments={
+            name: _instrument(name, each, path.absolute().parent) for name, each in file.instruments.items()
+        },
     )
     _check_addresses(config)
     return config
@@ -171,7 +173,7 @@ def _check_addresses(config: StationConfig) -> None:
             raise InputError(f"{place}: {users[address]} has that address; give each process its own")
 
 
-def _instrument(name: str, table: Any) -> Instrument:
+def _instrument(name: str, table: Any, folder: Path) -> Instrument:
     place = f"instruments.{name}"
     if not _NAME.fullmatch(name):
         raise InputError(f"{place}: name it with up to 32 letters, digits and hyphens, a letter first")
@@ -189,9 +191,15 @@ def _instrument(name: str, table: Any) -> Instrument:
     )
     identity = convert(table.get("identity", ""), str, f"{place}.identity")
     record = convert(table.get("record", True), bool, f"{place}.record")
-    return Instrument(
-        name, driver, convert(device, plugin.settings, place), processing, simulation, identity, record
-    )
+    settings = _anchored(convert(device, plugin.settings, place), folder)
+    return Instrument(name, driver, settings, processing, simulation, identity, record)
+
+
+def _anchored(section: Any, folder: Path) -> Any:
+    """Makes each key of type `PathText` relative to the config's folder. Links are left unresolved."""
+    keys = [field.name for field in msgspec.structs.fields(section) if field.type == PathText]
+    paths = {key: str(folder / Path(getattr(section, key)).expanduser()) for key in keys}
+    return msgspec.structs.replace(section, **paths) if paths else section
 
 
 def parse_processing(name: str, table: Any, place: str) -> Processing:

@@ -1,0 +1,30 @@
+"""The simulation section of a DATAQ unit."""
+
+from pathlib import Path
+from typing import Literal, Self
+
+from msgspec import structs
+
+from daq.config.dataq import Dataq
+from daq.config.section import NonNegative, Positive, Section
+from hardware_sim.acoustic.settings import AcousticSimulation
+from hardware_sim.settings import FaultKind
+
+Mishap = Literal["overflow", "stray_byte", "lost_byte"]  # each strikes the stream once
+
+
+class DataqFault(Section, frozen=True, kw_only=True):
+    kind: Literal[FaultKind, Mishap]
+    at_s: NonNegative = 0.0
+    for_s: Positive = 1.0
+
+
+class DataqSimulation(AcousticSimulation, frozen=True, kw_only=True):
+    model: Literal["4108", "2108"] = "4108"
+    faults: tuple[DataqFault, ...] = ()  # type: ignore[assignment]
+
+    @classmethod
+    def for_replay(cls, device: Dataq, _port: int, folder: Path) -> tuple[Dataq, Self]:
+        pace_s = device.capture_s
+        local = structs.replace(device, port=str(folder / "dataq"), ping_interval_s=pace_s, timeout_s=30.0)
+        return local, cls(speed=1e6)

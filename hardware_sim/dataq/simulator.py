@@ -1,0 +1,149 @@
+"""A DATAQ unit inside a sounder, served at the port in the station config."""
+
+import random
+import threading
+import time
+from collections import deque
+from pathlib import Path
+from typing import Any, get_args
+
+from msgspec import structs
+
+from daq.block import Block
+from daq.config.dataq import Dataq
+from hardware_sim.acoustic.field import SoundField, sound_field
+from hardware_sim.atmosphere import Atmosphere
+from hardware_sim.dataq.settings import DataqFault, DataqSimulation, Mishap
+from hardware_sim.dataq.terminal import Terminal
+from hardware_sim.dataq.unit import Unit
+from hardware_sim.dataq.wiring import Wiring
+from hardware_sim.faults import Faults
+from hardware_sim.settings import FaultKind
+
+_MISHAPS = get_args(Mishap)
+_LATE_TIMEOUTS = 1.5
+_BUFFER_BYTES = 16_384
+_LONGEST_COMMAND_BYTES = 256
+_IDLE_S = 0.05
+_EAGER_S = 0.00005  # between looks at a host that has only just been sent something
+_EAGER_LOOKS = 40
+
+
+class DataqSimulator:
+    """The inputs carry the atmosphere's sound, unless another `field` is given.
+
+    Above speed 1, time waits for the host to read, so only real time can overflow the buffer by itself.
+    """
+
+    def __init__(
+        self,
+        device: Dataq,
+        settings: DataqSimulation,
+        atmosphere: Atmosphere,
+        field: SoundField | None = None,
+    ) -> None:
+        self._wiring = Wiring(device, field or sound_field(device, settings, atmosphere))
+        self._served = _ServedUnit(Unit(self._wiring, settings), Path(device.port), settings)
+        lasting = tuple(fault for fault in settings.faults if fault.kind not in _MISHAPS)
+        shared = structs.replace(settings, faults=lasting)
+        self._faults = self._served.faults = Faults(self._served, shared, _LATE_TIMEOUTS * device.timeout_s)
+
+    @property
+    def fault(self) -> FaultKind | None:
+        return self._faults.current
+
+    def start(self) -> None:
+        self._served.started_s = time.monotonic()
+        self._faults.start()
+
+    def play(self, block: Block) -> None:
+        """Queues one recorded capture. From now on, captures come from the queue alone."""
+        self._wiring.play(block)
+
+    def inject(self, kind: Any, seconds: float = 0.0) -> None:
+        """Starts a fault in place of any other. A mishap has no length, and strikes the next packet."""
+        if kind in _MISHAPS:
+            self._served.mishaps.appendleft(DataqFault(kind=kind))
+        else:
+            self._faults.inject(kind, seconds)
+
+    def close(self) -> None:
+        self._faults.close()
+        self._served.unplug()
+
+
+class _ServedUnit:
+    faults: Faults
+
+    def __init__(self, unit: Unit, link: Path, settings: DataqSimulation) -> None:
+        self._unit, self._link, self._waits_for_host = unit, link, settings.speed > 1
+        self._rng = random.Random(settings.fault_seed)
+        self._unplugged = threading.Event()
+        self._thread: threading.Thread | None = None
+        planned = (fault for fault in settings.faults if fault.kind in _MISHAPS)
+        self.mishaps = deque(sorted(planned, key=lambda fault: fault.at_s))
+        self.started_s = 0.0
+        self.power_cycle = unit.power_cycle
+
+    def plug(self) -> None:
+        self._unplugged.clear()
+        self._thread = threading.Thread(target=self._run, args=(Terminal(self._link),), daemon=True)
+        self._thread.start()
+
+    def unplug(self) -> None:
+        self._unplugged.set()
+        if self._thread:
+            self._thread.join()
+
+    def impersonate(self, request: bytes) -> bytes:
+        return b"$GPTXT,01,01,01,unknown command*5C\r\n" if request else b""
+
+    def _run(self, terminal: Terminal) -> None:
+        try:
+            self._serve(terminal)
+        finally:
+            terminal.close()
+
+    def _serve(self, terminal: Terminal) -> None:
+        unit, heard, unsent, pause_s = self._unit, b"", b"", 0.0
+        while not self._unplugged.is_set():
+            *lines, heard = (heard[-_LONGEST_COMMAND_BYTES:] + terminal.receive(pause_s)).split(b"\r")
+            for line in lines:
+                unsent += self.faults.relay(unit.obey, line)
+            unsent = terminal.send(unsent[-2 * _BUFFER_BYTES :]) if unsent else b""
+            if not unit.scanning:
+                pause_s = _IDLE_S
+            elif (due_in_s := unit.due_in_s) > 0:
+                pause_s = min(due_in_s, _IDLE_S)
+            elif self._waits_for_host and (unsent or not _is_read_soon(terminal)):
+                pause_s = 0.002
+            else:
+                data = unit.overflow() if len(unsent) > _BUFFER_BYTES else self.faults.relay(self._scan, b"")
+                unsent = terminal.send(unsent + data)
+                # Its own lateness must not overflow the buffer, so it catches up no faster than the host reads.
+                pause_s = (
+                    min(len(data) / unit.bytes_per_s, _IDLE_S) if unsent and not self._waits_for_host else 0
+                )
+                if not data and unit.scanning:
+                    pause_s = _IDLE_S
+
+    def _scan(self, _: bytes) -> bytes:
+        data = self._unit.scan()
+        if not self.mishaps or self.mishaps[0].at_s > time.monotonic() - self.started_s:
+            return data
+        at = self._rng.randrange(len(data))
+        match self.mishaps.popleft().kind:
+            case "overflow":
+                return data + self._unit.overflow()
+            case "stray_byte":
+                return data[:at] + self._rng.randbytes(1) + data[at:]
+            case _:
+                return data[:at] + data[at + 1 :]
+
+
+def _is_read_soon(terminal: Terminal) -> bool:
+    for _ in range(_EAGER_LOOKS):
+        if not terminal.has_unread:
+            return True
+        time.sleep(_EAGER_S)
+    return False
