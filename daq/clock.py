@@ -10,7 +10,7 @@ from daq.utc import DAY_NS, SECOND_NS, parse_rfc3339
 
 _EARLIEST_NS = parse_rfc3339("2025-01-01T00:00:00Z")  # older than this software
 _LATEST_NS = parse_rfc3339("2075-01-01T00:00:00Z")
-_MAX_SETBACK_NS = 30 * DAY_NS
+_MAX_LEAP_NS = 30 * DAY_NS
 _MIN_STEP_NS = SECOND_NS // 10
 _TIME_ERROR = 5  # adjtimex's answer when nothing disciplines the clock
 _DRIFT_MEASUREMENTS = 200
@@ -29,21 +29,25 @@ class HostClock:
         self.latest_ns = latest_ns
         self.steps = 0
         self._offset_ns: int | None = None
+        self._stepped_at_ns = 0
 
     def now(self) -> Stamp:
         """The first stamp after a step is flagged."""
         time_ns, offset_ns = _read_both_clocks()
         synchronised, error_s = _kernel_discipline()
+        leapt = not synchronised and 0 < self.latest_ns < time_ns - _MAX_LEAP_NS
         if self._offset_ns is None:
-            stepped = time_ns < self.latest_ns
+            stepped = leapt or time_ns < self.latest_ns
         else:  # NTP slews both clocks alike, so only a step moves them apart
             stepped = abs(offset_ns - self._offset_ns) > _MIN_STEP_NS
         self._offset_ns = offset_ns
-        self.steps += stepped
+        if stepped:
+            self.steps, self._stepped_at_ns = self.steps + 1, time_ns
         plausible = _EARLIEST_NS < time_ns < _LATEST_NS and (
-            synchronised or time_ns > self.latest_ns - _MAX_SETBACK_NS
+            synchronised or time_ns > self.latest_ns - _MAX_LEAP_NS
         )
-        if plausible:
+        # A leap ahead must last a day to be believed, or the true time would be implausible ever after.
+        if plausible and not (leapt and time_ns - self._stepped_at_ns < DAY_NS):
             self.latest_ns = time_ns
         flags = stepped * Flag.CLOCK_STEP | (not plausible) * Flag.CLOCK_IMPLAUSIBLE
         return Stamp(time_ns, ClockQuality(synchronised, error_s), flags)

@@ -6,6 +6,7 @@ import pkgutil
 import signal
 import sys
 import threading
+from functools import partial
 from typing import BinaryIO
 
 import msgspec
@@ -36,9 +37,10 @@ def _main(process: str, pulse_descriptor: str) -> int:
 
     signal.signal(signal.SIGUSR1, stop_to_resume)
     source = open(0, "rb")  # noqa: SIM115  A thread blocked on sys.stdin would upset the interpreter's exit.
-    life = Life(
-        process, msgspec.json.decode(source.readline(), type=Orders), int(pulse_descriptor), stop, resuming
-    )
+    if not (line := source.readline()).endswith(b"\n"):
+        return 1  # the supervisor has died already
+    life = Life(process, msgspec.json.decode(line, type=Orders), int(pulse_descriptor), stop, resuming)
+    threading.excepthook = partial(_thread_crashed, life)
     threading.Thread(target=_follow_orders, args=(life, source), name="orders", daemon=True).start()
     try:
         with locks.hold(life.config.state_dir, f"{process}.process", patience_s=2 * _ORPHAN_S):
@@ -58,7 +60,17 @@ def _follow_orders(life: Life, source: BinaryIO) -> None:
     for line in source:
         if line.endswith(b"\n"):
             life.obey(msgspec.json.decode(line, type=Orders))
-    life.resuming.set()  # the supervisor has died
+    _give_up(life)  # the supervisor has died
+
+
+def _thread_crashed(life: Life, crash: threading.ExceptHookArgs) -> None:
+    """Without that thread the process would look alive and do half its job, so a new one must take over."""
+    logging.error("a thread crashed", exc_info=crash.exc_value)
+    _give_up(life)
+
+
+def _give_up(life: Life) -> None:
+    life.resuming.set()
     life.stop.set()
     signal.alarm(_ORPHAN_S)
 

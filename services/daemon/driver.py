@@ -3,6 +3,7 @@
 import logging
 import random
 import time
+from collections import deque
 from functools import partial
 from typing import Any
 
@@ -12,6 +13,7 @@ from daq.block import Block, Flag
 from daq.bus.commands import Capture, Change, Command
 from daq.bus.keys import Right
 from daq.bus.messages import Mark
+from daq.clock import Stamp
 from daq.errors import DeviceError, InputError, StationError
 from daq.plugins import find
 from daq.stream import Finished, Stopped, Stream
@@ -23,7 +25,8 @@ from services.daemon.orders import HANDOVER_S
 from services.daemon.recorder import Recorder
 
 _log = logging.getLogger(__name__)
-_BLOCKS_AHEAD = 4  # of the worker, for a source that can wait
+_BYTES_AHEAD = 8 * 2**20  # of the worker, for a source that can wait
+_MESSAGES_AHEAD = 256
 _STEP_ALARM_S = 60.0
 
 
@@ -42,7 +45,8 @@ class _Acquisition(Stream):
         self._device = instrument.device
         self._recorder = Recorder(life)
         self._capture_s, self._capture_until_ns = 0.0, 0
-        self._connected = False
+        self._connected = self._step_untold = False
+        self._unread: deque[tuple[int, int]] = deque()  # sequence number and size
         self._workers = [f"{self.name}.worker"] * bool(instrument.processing)
         self._settled = self.next_sample  # claims up to here were delivered or lost
         self._identity, self._retry_s, self._retry_at_s = "", 0.0, 0.0
@@ -58,6 +62,12 @@ class _Acquisition(Stream):
         first = super().claim(samples)
         self._counter.save(self.next_sample, self.clock.latest_ns)
         return first
+
+    def now(self) -> Stamp:
+        """A step stays flagged until a block has carried the flag, since a dwell may fail."""
+        stamp = super().now()
+        self._step_untold |= bool(stamp.flags & Flag.CLOCK_STEP)
+        return stamp._replace(flags=stamp.flags | self._step_untold * Flag.CLOCK_STEP)
 
     def wait(self, seconds: float) -> None:
         deadline_s = time.monotonic() + seconds
@@ -75,7 +85,7 @@ class _Acquisition(Stream):
         try:
             while True:
                 self._step()
-        except (Stopped, Finished):
+        except Stopped:
             self._counter.save(self._settled, self.clock.latest_ns)  # an abandoned dwell is no loss
         finally:
             self._driver.close()
@@ -101,6 +111,9 @@ class _Acquisition(Stream):
             if not self._connected:
                 self._connect()
             self._deliver(self._driver.read(self))
+        except Finished:
+            self._hold_back(0)
+            raise Stopped from None
         except (DeviceError, InputError) as error:
             if self._can_wait:
                 raise InputError(str(error)) from None  # a recording will not get better
@@ -180,16 +193,21 @@ class _Acquisition(Stream):
         return getattr(self._driver, "can_wait", False)
 
     def _connect(self) -> None:
-        life, identity = self._life, self._driver.open()
-        if life.instrument.identity not in identity:
-            raise DeviceError(
-                f"the device says it is {identity!r}, not {life.instrument.identity!r}; check the address, or identity"
-            )
+        life = self._life
+        if life.instrument.identity:
+            self._check_identity(self._driver.probe())  # opening would reset somebody else's device
+        self._check_identity(identity := self._driver.open())
         if self._identity not in ("", identity):
             _log.warning("the device was %r and is now %r", self._identity, identity)
         _log.info("connected to %s", identity)
         self._identity, self._connected = identity, True
         life.detail = identity
+
+    def _check_identity(self, identity: str) -> None:
+        if (wanted := self._life.instrument.identity) not in identity:
+            raise DeviceError(
+                f"the device says it is {identity!r}, not {wanted!r}; check the address, or identity"
+            )
 
     def _deliver(self, block: Block) -> None:
         life, header = self._life, block.header
@@ -201,16 +219,22 @@ class _Acquisition(Stream):
         clock = structs.asdict(header.clock)
         life.readings |= {f"clock_{name}": float(value) for name, value in clock.items() if value is not None}
         if header.flags & Flag.CLOCK_STEP:
-            self._stepped_s = self._data_s
+            self._stepped_s, self._step_untold = self._data_s, False
         life.trouble(
             "clock_date", bool(header.flags & Flag.CLOCK_IMPLAUSIBLE) and "the host's date is implausible"
         )
         life.trouble(
             "clipping", bool(header.flags & Flag.CLIPPED) and "the input is clipping; lower the gain"
         )
-        while self._can_wait and not life.publisher.wait_received(
-            self._workers, sequence - _BLOCKS_AHEAD, 0.2
-        ):
+        if self._can_wait:
+            self._unread.append((sequence, block.samples.nbytes))
+            self._hold_back(_MESSAGES_AHEAD)
+
+    def _hold_back(self, most_unread: int) -> None:
+        """Waits for the worker, however long it takes, so that the backlog never drops an unread block."""
+        while len(self._unread) > most_unread or sum(size for _, size in self._unread) > _BYTES_AHEAD:
+            if self._life.publisher.wait_received(self._workers, self._unread[0][0], 0.2):
+                self._unread.popleft()
             self.wait(0)
 
     def _pulse(self) -> None:

@@ -43,8 +43,12 @@ class Life:
         self.report()
 
     def obey(self, orders: Orders) -> None:
+        overridden = bool(self.changes)
         changed, self.orders = orders.table != self.orders.table, orders
-        if changed:
+        if overridden and not self.changes:  # the edited file wins, which takes a fresh start
+            self.resuming.set()
+            self.stop.set()
+        elif changed:
             self.config = self.config_with(self.overrides)
 
     def proposal(self, changes: dict[str, Any]) -> Overrides:

@@ -48,7 +48,7 @@ class _JsonLines(logging.Formatter):
             "repeats": getattr(record, "repeats", 0),
         }
         if record.exc_info:
-            line["traceback"] = self.formatException(record.exc_info)
+            line["traceback"] = self.formatException(record.exc_info)[-2 * _MAX_MESSAGE_CHARACTERS :]
         return json.dumps(line)
 
 

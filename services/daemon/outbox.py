@@ -106,8 +106,11 @@ def _open(path: Path | str) -> sqlite3.Connection:
         PRAGMA journal_mode = PERSIST;
         PRAGMA journal_size_limit = {4 * 2**20};
         PRAGMA max_page_count = {_MAX_BYTES // 4096};
-        CREATE TABLE IF NOT EXISTS products (id INTEGER PRIMARY KEY, content BLOB);
-        CREATE TABLE IF NOT EXISTS progress (id INTEGER PRIMARY KEY, content BLOB);
-        PRAGMA user_version = {_VERSION};
     """)
+    if not version:  # one that exists opens without a write, so on a full disk too
+        database.executescript(f"""
+            CREATE TABLE IF NOT EXISTS products (id INTEGER PRIMARY KEY, content BLOB);
+            CREATE TABLE IF NOT EXISTS progress (id INTEGER PRIMARY KEY, content BLOB);
+            PRAGMA user_version = {_VERSION};
+        """)
     return database

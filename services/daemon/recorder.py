@@ -7,19 +7,19 @@ import time
 from typing import Any, Literal
 
 from daq.block import Block, Flag
+from daq.clock import HostClock
 from daq.config.section import as_table
 from daq.config.station import StationConfig, processing_table
 from daq.formats.sigmf_writer import OpenRecording, global_object, seal_all
 from daq.utc import window_of
 from services.daemon.life import Life
-from services.daemon.retention import expire, shortfall_bytes
+from services.daemon.retention import FULL_FOR_S, FULL_TEXT, expire, shortfall_bytes
 
 _log = logging.getLogger(__name__)
 _MAX_QUEUED_BYTES = 256 * 2**20
 _SYNC_EVERY_S = 1.0
 _EXPIRE_EVERY_S = 600.0
 _DISTRUST_CLOCK_S = 86_400.0
-_FULL_FOR_S = 600.0  # a disk counts as full for so long after it last cost a recording
 _FILES_PER_LIMIT = 8  # an open file cannot be deleted, so it must be small beside the limit
 
 
@@ -37,7 +37,8 @@ class Recorder:
         self._synced_s = self._expire_s = self._trust_clock_s = self._full_until_s = self._failing_until_s = (
             0.0
         )
-        self._failure = ""
+        self._failure, self._clock = "", HostClock()
+        self._clock.now()
         self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
         self._thread.start()
 
@@ -61,9 +62,7 @@ class Recorder:
             "samples_recorded": self._recorded,
             "samples_unrecorded": self._failed + self._dropped,
         }
-        life.trouble(
-            "disk_full", now_s < self._full_until_s and "the disk is full; the oldest raw data goes first"
-        )
+        life.trouble("disk_full", now_s < self._full_until_s and FULL_TEXT)
         life.trouble(
             "recording",
             now_s < self._failing_until_s and f"raw samples are not being recorded: {self._failure}",
@@ -124,7 +123,7 @@ class Recorder:
         for last_resort in (False, True):
             if shortfall_bytes(config.data_dir, config.recording) + needed_bytes <= 0:
                 return True
-            self._full_until_s = time.monotonic() + _FULL_FOR_S
+            self._full_until_s = time.monotonic() + FULL_FOR_S
             if last_resort:
                 self._seal()
             expire(config.data_dir, config.recording, needed_bytes=needed_bytes)
@@ -144,10 +143,12 @@ class Recorder:
                 ):
                     self._seal()  # the device has gone quiet
             if now_s >= self._expire_s and self._recorded:  # a block has then vouched for the clock
+                if self._clock.now().flags:  # it may have jumped since, while the device is silent
+                    self._trust_clock_s = now_s + _DISTRUST_CLOCK_S
                 self._expire_s = now_s + _EXPIRE_EVERY_S
-                expire(
-                    config.data_dir, config.recording, time.time_ns() if now_s > self._trust_clock_s else None
-                )
+                now_ns = time.time_ns() if now_s > self._trust_clock_s else None
+                if expire(config.data_dir, config.recording, now_ns):
+                    self._full_until_s = now_s + FULL_FOR_S
         except OSError as error:
             self._fail(error.strerror or str(error))
 

@@ -10,6 +10,8 @@ from daq.config.operations import Recording
 from daq.utc import DAY_NS, from_datetime
 
 _log = logging.getLogger(__name__)
+FULL_FOR_S = 600.0  # a disk counts as full for so long after it last cost a recording
+FULL_TEXT = "the disk is full; the oldest raw data goes first"
 
 
 def shortfall_bytes(data_dir: Path, settings: Recording) -> int:
@@ -34,8 +36,9 @@ def expire(data_dir: Path, settings: Recording, now_ns: int | None = None, neede
             if over_disk <= 0:
                 break
             forced += 1
-        data.with_suffix(".sigmf-meta").unlink(missing_ok=True)  # first, so that no reader finds half of it
-        data.unlink(missing_ok=True)
+        # The metadata goes first, so that no reader finds half, and again if it was being sealed just then.
+        for suffix in (".sigmf-meta", ".sigmf-data", ".sigmf-meta"):
+            data.with_suffix(suffix).unlink(missing_ok=True)
         with suppress(OSError):
             data.parent.rmdir()
         over_size, over_disk = over_size - size, over_disk - size

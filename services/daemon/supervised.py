@@ -29,7 +29,7 @@ class Supervised:
         self._pulses = -1
         self._told: Orders | None = None
         self._unsent = b""
-        self._stopping = False
+        self._stopping = self._ended_unasked = False
         self._start_s = self._deadline_s = self._retry_s = 0.0
 
     @property
@@ -65,14 +65,16 @@ class Supervised:
         if self._child and not self._stopping:
             self._stopping, self._deadline_s = True, time.monotonic() + _STOP_S
             self._child.send_signal(signal.SIGUSR1 if resume else signal.SIGTERM)
+            self._child.send_signal(signal.SIGCONT)  # in case it is frozen
 
     def release(self) -> None:
         self._lock.close()
 
     def _start(self, config: StationConfig) -> None:
         self._pulses, theirs = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
-        # A driver gets the chance to turn its transmitter off. The rest are safe to kill at any moment.
-        on_our_death = signal.SIGTERM if self.name in config.drivers else signal.SIGKILL
+        # A driver is only woken, should it be frozen: it sees its orders end, and turns its transmitter
+        # off. The rest are safe to kill at any moment.
+        on_our_death = signal.SIGCONT if self.name in config.drivers else signal.SIGKILL
         try:
             self._child = spawn(
                 "services.daemon.child",
@@ -90,7 +92,9 @@ class Supervised:
             os.close(theirs)
         assert self._child.stdin
         os.set_blocking(self._child.stdin.fileno(), False)
-        self._told, self._unsent, self._stopping, self.exit_status = None, b"", False, None
+        self.restarts += self._ended_unasked
+        self._stopping = self._ended_unasked = False
+        self._told, self._unsent, self.exit_status = None, b"", None
         self._start_s, self._deadline_s = time.monotonic(), time.monotonic() + _START_UP_S
 
     def _tell(self, orders: Orders) -> None:
@@ -109,15 +113,17 @@ class Supervised:
         os.close(self._pulses)
         self.exit_status, self._child = self._child.returncode, None
         if self._stopping:
+            if self.exit_status == -signal.SIGTERM:  # asked to stop before it had begun
+                self.exit_status = 0
             return
         rules, now_s = config.supervision, time.monotonic()
         if now_s - self._start_s > rules.longest_retry_s:
             self._retry_s = 0
         self._retry_s = min(max(2 * self._retry_s, rules.first_retry_s), rules.longest_retry_s)
         self._start_s = now_s + self._retry_s * random.uniform(0.8, 1)
-        self.restarts += 1
+        self._ended_unasked = True
         if self.exit_status:
-            message = "%s ended with status %d; starting it again in %.1f s"
+            message = "%s ended with status %d, and may start again in %.1f s"
             _log.error(message, self.name, self.exit_status, self._retry_s, extra={"always": True})
 
     def _device_patience_s(self, config: StationConfig) -> float:

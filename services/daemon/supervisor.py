@@ -3,7 +3,7 @@
 import logging
 import signal
 import time
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from daq.bus.addresses import address_of, keyring_of
@@ -46,14 +46,12 @@ class _Supervisor:
         self._config, self._only, self._reload = config, only, Reload()
         self.children = {name: Supervised(name, config) for name in _validated(config, only)}
         self.notifier = Notifier()
-        self._retired: list[Supervised] = []
 
     def tick(self) -> None:
         restarts = {name: child.restarts for name, child in self.children.items()}
         orders = Orders(str(self._config.path), self._config.table, restarts, self._reload)
-        for child in [*self.children.values(), *self._retired]:
+        for child in self.children.values():
             child.tend(self._config, orders)
-        self._retired = [child for child in self._retired if child.running]
         self.notifier.feed_watchdog()
         time.sleep(_TICK_S)
 
@@ -85,23 +83,27 @@ class _Supervisor:
         ]
         self._reload = Reload(number, restarted=[*changed, *added])
         self.tick()  # the monitor learns the outcome before it may be restarted
+        self._stop_in_order(self.children.keys() - names)  # while the archive still listens to them
         self._config = new
         for name in changed:
-            self.children[name].stop(resume=name in names)
-            if name not in names:
+            if name in names:
+                self.children[name].stop(resume=True)
+            else:
                 self.children[name].release()
-                self._retired.append(self.children[name])
         self.children = {name: (self.children | added)[name] for name in names}
         _log.info("reloaded the config; restarting %s", ", ".join(self._reload.restarted) or "nothing")
 
     def shut_down(self) -> None:
         self.notifier.send("STOPPING=1")
+        self._stop_in_order(self.children)
+
+    def _stop_in_order(self, names: Collection[str]) -> None:
         config = self._config
         for stage in (config.drivers, config.workers, config.processes):
-            stopping = [child for name, child in self.children.items() if name in stage]
+            stopping = [self.children[name] for name in stage if name in names]
             for child in stopping:
                 child.stop()
-            while self._retired or any(child.running for child in stopping):
+            while any(child.running for child in stopping):
                 self.tick()
 
 
@@ -138,7 +140,7 @@ def _needs(config: StationConfig, process: str) -> Any:
     )
     if role == "driver":
         instrument = config.instruments[name]
-        return common, instrument.driver, instrument.device, bool(instrument.processing)
+        return common, instrument.driver, instrument.device, instrument.identity, bool(instrument.processing)
     if role == "worker":
         return common, config.instruments[name].processing, config.site
     return common, role == "console" and config.monitor

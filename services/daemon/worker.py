@@ -23,11 +23,13 @@ from services.daemon.answering import Method, answer_waiting
 from services.daemon.life import Life
 from services.daemon.orders import HANDOVER_S
 from services.daemon.outbox import Outbox
+from services.replay.settings import Replay
 from services.wisdom import keep_wisdom
 
 _log = logging.getLogger(__name__)
 _SAVE_EVERY_S = 10.0
 _COMPLAIN_S = 60.0
+_PRODUCTS_AHEAD = 200  # of the archive, in a replay
 
 
 def serve(life: Life) -> None:
@@ -59,6 +61,8 @@ class _Worker:
             for message in life.messages(self._subscriber):
                 if isinstance(message, Block | Mark):
                     self._take(message)
+                if isinstance(self._instrument.device, Replay):
+                    self._wait_for_archive()
                 answer_waiting(life.publisher, methods)
                 self._follow_settings()
                 if life.pulse_due:
@@ -71,6 +75,13 @@ class _Worker:
         while len(self._outbox) and time.monotonic() < deadline_s:
             time.sleep(0.02)
             self._outbox.tend()
+
+    def _wait_for_archive(self) -> None:
+        """A replay has no next run, in which the products left waiting would be stored."""
+        while len(self._outbox) > _PRODUCTS_AHEAD and not self._life.stop.wait(0.02):
+            self._outbox.tend()
+            if self._life.pulse_due:
+                self._pulse()
 
     def _take(self, message: Block | Mark) -> None:
         progress, position = self._outbox.progress, self._subscriber.position

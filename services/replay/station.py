@@ -27,15 +27,19 @@ def replay_station(
     if (out / "raw").exists():
         raise InputError(f"--out {out} is the data folder of a station; choose another")
     streams = defaultdict(list)
+    run_began: dict[str, tuple[int, int]] = {}  # its first sample, and the time of that
     for path in find_recordings(inputs):
         recording = open_recording(path)
+        first = recording.headers()[0]
+        place = (first.first_sample, first.time_ns)
+        run_began[first.run_id] = min(run_began.get(first.run_id, place), place)
         route = (
             f"through a simulated {recording.config['driver']}"
             if ServedDevice.exists_for(recording)
             else "straight on the bus"
         )
         streams[recording.stream].append(
-            (recording.start_ns, str(path.resolve()), route, choices.for_recording(recording))
+            (first, str(path.resolve()), route, choices.for_recording(recording))
         )
     if not streams:
         raise InputError(
@@ -44,7 +48,8 @@ def replay_station(
     instruments: dict[str, Any] = {}
     lines, site = [], Site()
     for stream, files in streams.items():
-        files.sort(key=lambda file: file[:2])
+        # In the order of recording, which a clock that was set back makes differ from that of time.
+        files.sort(key=lambda file: (run_began[file[0].run_id][1], file[0].first_sample, file[0].time_ns))
         _, _, route, (processing, site) = files[0]
         if any(file[3] != files[0][3] for file in files):
             _log.warning("%s: the settings changed between recordings; the first are used throughout", stream)
@@ -61,6 +66,7 @@ def replay_station(
         "site": as_table(site),
         "monitor": monitor_table(http_port),
         "recording": {"enabled": False},
+        "alarms": {"lag_s": 1e10},  # the driver waits for the worker, which so cannot fall behind
         "instruments": instruments,
     }
     return station.build(table, out / "replay"), lines
