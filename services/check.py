@@ -10,6 +10,7 @@ from services.simulation import weather_of
 def describe(config: StationConfig) -> dict[str, dict[str, str]]:
     """Figures for each instrument. Raises InputError where sections that are valid alone do not fit."""
     weather_of(config)
+    config.monitor.token(config.path.parent)
     figures: dict[str, dict[str, str]] = {name: {} for name in config.instruments}
     for name, instrument in config.instruments.items():
         # A recording says what it holds only as it is read.

@@ -5,7 +5,7 @@ import pwd
 import re
 import shlex
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from daq.config.station import StationConfig
@@ -68,7 +68,7 @@ m {user} audio
 _READ, _ENTER = 4, 1
 
 
-def write_unit(config: StationConfig, user: str, folder: Path) -> list[str]:
+def write_unit(config: StationConfig, user: str, folder: Path, only: Sequence[str] = ()) -> list[str]:
     """Writes the unit and its user's sysusers.d file, and returns the shell commands that install them."""
     _check_user(config, user)
     site = "".join(letter if letter.isprintable() else " " for letter in config.site.name)
@@ -77,7 +77,10 @@ def write_unit(config: StationConfig, user: str, folder: Path) -> list[str]:
         user=user,
         data_dir=_quoted(config.data_dir),
         config_dir=_quoted(config.path.parent.resolve()),
-        command=" ".join(_quoted(word).replace("$", "$$") for word in (*_program(), "run", str(config.path))),
+        command=" ".join(
+            _quoted(word).replace("$", "$$")
+            for word in (*_program(), "run", str(config.path), *(f"--only={name}" for name in only))
+        ),
     )
     unit, sysusers = folder.absolute() / "aerodaq.service", folder.absolute() / "aerodaq.conf"
     folder.mkdir(parents=True, exist_ok=True)

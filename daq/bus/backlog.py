@@ -42,14 +42,17 @@ class Backlog:
             self._replaceable[topic] = sequence
         else:
             self._counts[topic] += 1
-            while self._entries and self._held_bytes + size > self._limit_bytes:
-                dropped = self._entries.pop(0)
-                self._held_bytes -= dropped.size
-                self.oldest = dropped.sequence + 1
+            self.drop(sequence, self._limit_bytes - size)
         self._entries.append(Entry(sequence, topic, frames, size))
         self._held_bytes += size
         self.next += 1
         return sequence
+
+    def drop(self, last_sequence: int, kept_bytes: int) -> None:
+        while self._entries and self._held_bytes > kept_bytes and self._entries[0].sequence <= last_sequence:
+            dropped = self._entries.pop(0)
+            self._held_bytes -= dropped.size
+            self.oldest = dropped.sequence + 1
 
     def first_from(self, sequence: int) -> Entry:
         return self._entries[self._index(sequence)]

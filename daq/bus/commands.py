@@ -4,6 +4,8 @@ from typing import Annotated, Any
 
 from msgspec import Meta, Struct
 
+from daq.block import Settings
+
 COMMAND_S = 60.0  # a command waits for the dwell in progress to end
 
 
@@ -42,3 +44,9 @@ class Change(Command, frozen=True):
 
 class Capture(Command, frozen=True):
     seconds: Annotated[float, Meta(gt=0, le=86_400)]
+
+
+class Advice(_Arguments, frozen=True):
+    """From a worker to its driver."""
+
+    settings: Settings

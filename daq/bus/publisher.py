@@ -32,7 +32,7 @@ _read_request = msgspec.msgpack.Decoder(wire.Request | wire.Call).decode
 
 
 class IncomingCall(NamedTuple):
-    caller: bytes
+    caller: bytes  # empty if it wants no reply
     right: Right
     method: str
     arguments: dict[str, Any]
@@ -79,6 +79,8 @@ class Publisher:
         return sequence
 
     def reply(self, call: IncomingCall, reply: wire.Reply) -> None:
+        if not call.caller:
+            return
         encoded = msgspec.msgpack.encode(reply)
         with self._changed:
             self._send(call.caller, [encoded])
@@ -99,6 +101,11 @@ class Publisher:
                 topic in each.topics and now_s - each.heard_s < _FORGET_SILENT_AFTER_S
                 for each in self._readers.values()
             )
+
+    def release(self, sequence: int, kept_bytes: int) -> None:
+        """Frees the messages up to one that nobody needs any more, but for the newest `kept_bytes`."""
+        with self._changed:
+            self._backlog.drop(sequence, kept_bytes)
 
     def finished_by(self, name: str) -> int:
         """The last message that a subscriber has said it no longer needs."""
@@ -154,7 +161,13 @@ class Publisher:
             if isinstance(request, wire.Call):
                 with suppress(queue.Full):  # the caller then times out
                     self.calls.put_nowait(
-                        IncomingCall(sender.bytes, right, request.method, request.arguments, time.monotonic())
+                        IncomingCall(
+                            sender.bytes if request.wants_reply else b"",
+                            right,
+                            request.method,
+                            request.arguments,
+                            time.monotonic(),
+                        )
                     )
             elif right:
                 self._note(sender.bytes, request, public_key, right)

@@ -4,6 +4,7 @@ import logging
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Self
 
 import msgspec
@@ -77,6 +78,13 @@ class Subscriber:
         feed = self._feeds[0]
         position = feed.received
         return lambda: feed.finish(position)
+
+    def tell(self, method: str, **arguments: object) -> None:
+        """Sends the publishers a call that gets no reply, and is lost if they are away."""
+        call = msgspec.msgpack.encode(wire.Call(wire.VERSION, method, arguments, wants_reply=False))
+        for feed in self._feeds:
+            with suppress(zmq.Again):
+                feed.socket.send(call, zmq.NOBLOCK)
 
     def close(self) -> None:
         for feed in self._feeds:

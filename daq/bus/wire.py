@@ -44,6 +44,7 @@ class Call(Struct, frozen=True, tag="call"):
     version: int
     method: str
     arguments: dict[str, Any]
+    wants_reply: bool = True
 
 
 class Reply(Struct, frozen=True):

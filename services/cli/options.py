@@ -46,3 +46,16 @@ def processing_options(command: Callable[..., None]) -> Callable[..., None]:
     for option in reversed(options):
         command = option(command)
     return command
+
+
+def split_names(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> list[str]:
+    return [name for names in values for name in names.split(",")]
+
+
+only_option = click.option(
+    "--only",
+    multiple=True,
+    callback=split_names,
+    metavar="NAME",
+    help="Run just a process (radar.driver), an instrument or a role (worker).",
+)

@@ -6,15 +6,23 @@ from typing import Any
 
 import click
 
-from services.cli.options import FOLDER, PATH, SECONDS, http_port, processing_options, station_file
-
-
-def _names(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> list[str]:
-    return [name for names in values for name in names.split(",")]
-
+from services.cli.options import (
+    FOLDER,
+    PATH,
+    SECONDS,
+    http_port,
+    only_option,
+    processing_options,
+    split_names,
+    station_file,
+)
 
 _instruments = click.option(
-    "--instruments", multiple=True, callback=_names, metavar="NAMES", help="Only these, such as radar,sodar."
+    "--instruments",
+    multiple=True,
+    callback=split_names,
+    metavar="NAMES",
+    help="Only these, such as radar,sodar.",
 )
 
 
@@ -82,13 +90,7 @@ def sim(path: Path) -> None:
 
 @click.command()
 @station_file
-@click.option(
-    "--only",
-    multiple=True,
-    callback=_names,
-    metavar="NAME",
-    help="Run just a process (radar.driver), an instrument or a role (worker).",
-)
+@only_option
 def run(path: Path, only: list[str]) -> None:
     """Run the station until Ctrl-C or SIGTERM. SIGHUP reloads the config."""
     from daq.config import station

@@ -2,6 +2,7 @@
 
 import logging
 import random
+import sys
 import time
 from collections import deque
 from functools import partial
@@ -10,7 +11,7 @@ from typing import Any
 from msgspec import structs
 
 from daq.block import Block, Flag
-from daq.bus.commands import Capture, Change, Command
+from daq.bus.commands import Advice, Capture, Change, Command
 from daq.bus.keys import Right
 from daq.bus.messages import Mark
 from daq.clock import Stamp
@@ -27,6 +28,7 @@ from services.daemon.recorder import Recorder
 _log = logging.getLogger(__name__)
 _BYTES_AHEAD = 8 * 2**20  # of the worker, for a source that can wait
 _MESSAGES_AHEAD = 256
+_KEPT_FOR_WATCHERS_BYTES = 16 * 2**20
 _STEP_ALARM_S = 60.0
 
 
@@ -55,6 +57,7 @@ class _Acquisition(Stream):
             "resume": Method(Right.CONTROL, Command, partial(self._pause, False)),
             "set": Method(Right.CONTROL, Change, self._set),
             "capture": Method(Right.CONTROL, Capture, self._capture),
+            "steer": Method(Right.CONTROL, Advice, lambda advice: self._driver.steer(advice.settings)),
         }
         self._data_s, self._stepped_s = time.monotonic(), -_STEP_ALARM_S
 
@@ -239,6 +242,10 @@ class _Acquisition(Stream):
 
     def _pulse(self) -> None:
         life, now_s = self._life, time.monotonic()
+        publisher = life.publisher
+        publisher.release(
+            min(map(publisher.finished_by, self._workers), default=sys.maxsize), _KEPT_FOR_WATCHERS_BYTES
+        )
         life.readings |= {"samples_sent": self._settled, "data_age_s": now_s - self._data_s}
         life.trouble("clock_step", now_s - self._stepped_s < _STEP_ALARM_S and "the host's clock has jumped")
         if life.state != "stopped":

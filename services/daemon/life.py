@@ -37,7 +37,10 @@ class Life:
         self._subscribers: list[Subscriber] = []
 
     def listen(self) -> None:
-        backlog_bytes = self.config.bus.backlog_mb * 2**20 / (1 if self.process in self.config.drivers else 8)
+        backlog_mb = self.config.bus.backlog_mb
+        backlog_bytes = (
+            backlog_mb if self.process in self.config.drivers else min(backlog_mb / 8, 16)
+        ) * 2**20
         address, keyring = address_of(self.config, self.process), keyring_of(self.config, self.process)
         self.publisher = Publisher(address, int(backlog_bytes), keyring)
         self.report()

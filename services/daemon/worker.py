@@ -47,6 +47,7 @@ class _Worker:
         self._saved_s = self._failing_until_s = 0.0
         self._data_ns, self._failure = 0, ""
         self._change_at_sample = 0
+        self._raised: set[str] = set()
 
     def run(self) -> None:
         life = self._life
@@ -183,5 +184,12 @@ class _Worker:
         life.trouble(
             "processing", time.monotonic() < self._failing_until_s and f"blocks are unusable: {self._failure}"
         )
+        raised = {name: text for chain in self._chains for name, text in chain.alarms().items()}
+        for name in self._raised | raised.keys():
+            life.trouble(name, raised.get(name, False))
+        self._raised = set(raised)
+        for chain in self._chains:
+            if advice := chain.advice():
+                self._subscriber.tell("steer", settings=advice)
         life.trouble("outbox", self._outbox.failing or False)
         life.pulse()

@@ -40,6 +40,8 @@ class Health:
                 readings["data_age_s"] += age_s
             if name in restarts:  # its own supervisor knows first
                 readings["restarts"] = restarts[name]
+            if name == "console" and name not in restarts and name not in self._heard:
+                continue  # a station may do without one
             state = "silent" if silent else status.state
             report[name] = {
                 "state": state,
