@@ -166,17 +166,7 @@ def test_a_capture_records_with_recording_off(live):
     folder = live.config.data_dir / "raw" / "radar"
     assert not list(folder.glob("**/*.sigmf-meta"))
     answer = live.station.capture("radar", 0.1)
-    (path,) = wait_for(
-        lambda: (
-            folder.exists()
-            and [
-                each
-                for each in folder.rglob("*.sigmf-meta")
-                if "/." not in str(each.relative_to(folder.parent))
-            ]
-        ),
-        "the capture",
-    )
+    (path,) = wait_for(lambda: list(folder.glob("[0-9]*/*.sigmf-meta")), "the capture")
     (block,) = open_recording(path).blocks()
     assert (block.header.first_sample, len(block.samples)) == (answer["first_sample"], 6144 * 10)
 
