@@ -1,15 +1,20 @@
 """Products as an xarray dataset, with no file in between."""
 
 import io
+import threading
 from collections.abc import Sequence
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import xarray as xr
 
 from daq.block import Block
-from daq.formats.netcdf_layout import Layouts
+from daq.formats.netcdf_layout import Layout, Layouts
 from daq.product import Product
+
+_layouts, _forms_lock = Layouts(), threading.Lock()
+_forms: WeakKeyDictionary[Layout, xr.Dataset] = WeakKeyDictionary()
 
 
 def to_dataset(products: Sequence[Product]) -> xr.Dataset:
@@ -26,8 +31,19 @@ def to_dataset(products: Sequence[Product]) -> xr.Dataset:
 
 
 def to_record(product: Product) -> xr.Dataset:
-    """One product, with its time as a scalar."""
-    return to_dataset([product]).isel(time=0)
+    """One product, with its time as a scalar. Decoding is slow, so its values go into an earlier one's form."""
+    with _forms_lock:
+        layout = _layouts.of(product)
+        if layout not in _forms:
+            _forms[layout] = to_dataset([product]).isel(time=0)
+        record = _forms[layout].copy(deep=True)
+    if any(record.variables[name].dtype != each.values.dtype for name, each in product.variables.items()):
+        return to_dataset([product]).isel(time=0)  # xarray has masked it, or made times of it
+    for name, each in product.variables.items():
+        record.variables[name].values = each.values.copy()
+    record.variables["time"].values = np.array(product.time_ns, "M8[ns]")
+    record.variables["time_bounds"].values = np.array([product.start_ns, product.end_ns], "M8[ns]")
+    return record
 
 
 def to_array(block: Block) -> xr.DataArray:

@@ -1,13 +1,15 @@
 import io
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
+import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from rich.console import Console, Group
 
-from daq.formats.dataset import to_record
+from daq.formats.dataset import to_dataset, to_record
 from daq.product import Product, Variable
 from services.chains.variables import variables
 from services.terminal import spectra
@@ -61,6 +63,17 @@ def test_one_bin_of_a_wide_spectrum_over_frequency_shows(tmp_path):
     assert lines[1].index(":") == pytest.approx(column_of("10020000", lines), abs=1)
     write_png(wide, None, tmp_path / "wide.png")
     assert (tmp_path / "wide.png").stat().st_size > 5000
+
+
+@pytest.mark.parametrize("attributes", [{}, {"_FillValue": 2}])
+def test_each_record_is_what_its_file_would_give(attributes):
+    def numbered(n):
+        values = variables("height", u=[n, np.nan]) | {"n": Variable((), np.array(n, "i4"), attributes)}
+        return replace(product("wind", values, height=[50, 100]), start_ns=n * 10**9, end_ns=(n + 1) * 10**9)
+
+    products = [numbered(n) for n in range(3)]
+    for each, record in zip(products, list(map(to_record, products)), strict=True):
+        xr.testing.assert_identical(record, to_dataset([each]).isel(time=0))
 
 
 def test_a_table_follows_the_products_own_dimensions():
