@@ -66,7 +66,7 @@ class DataqPort:
     def read(self, wanted_bytes: int) -> bytes:
         """All that has come, after a short wait for so many bytes."""
         with self._connected():
-            return self._serial.read(max(wanted_bytes, self._serial.in_waiting))
+            return self._serial.read(wanted_bytes) + self._serial.read(self._serial.in_waiting)
 
     def close(self) -> None:
         with suppress(OSError):

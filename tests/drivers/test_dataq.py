@@ -276,3 +276,9 @@ def test_the_simulator_replaces_only_a_dead_link(tmp_path):
         assert (tmp_path / "port").is_char_device()
     assert sorted(path.name for path in tmp_path.iterdir()) == ["by-id", "file"]
     assert (tmp_path / "file").read_text() == "kept"
+
+
+def test_a_planned_mishap_strikes():
+    table = RASS | {"simulation": {"faults": [{"kind": "stray_byte"}]}}
+    (first,) = blocks(table, 0.1, field=Ramps(RASS))
+    assert first.header.first_sample == len(first.samples)
