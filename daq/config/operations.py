@@ -23,7 +23,7 @@ def _check_address(key: str, text: str) -> None:
 
 
 class Bus(Section, frozen=True, kw_only=True):
-    backlog_mb: Annotated[float, Meta(gt=0, le=65_536)] = 128.0  # of each driver
+    backlog_mb: Annotated[float, Meta(gt=0, le=65_536)] = 400.0  # of each driver
     addresses: dict[str, str] = {}  # by process; the others use ipc
     keys_dir: PathText = "keys"
     always_use_keys: bool = False  # on loopback tcp too
