@@ -24,6 +24,7 @@ class Reason(IntFlag):
     SHEAR = 4096
     DISCONTINUOUS = 8192
     IMPLAUSIBLE = 16384
+    OFF_BRAGG = 32768
 
 
 class Remark(IntFlag):
@@ -46,6 +47,8 @@ class Remark(IntFlag):
     WIND_FROM_RAIN = 65536
     UNFOLDED = 131072
     OUTLIERS = 262144
+    NOISY_PINGS = 524288
+    SWEPT_TONE = 1048576
 
 
 def from_block_flags(flags: int) -> tuple[Reason, Remark]:

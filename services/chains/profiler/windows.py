@@ -81,7 +81,19 @@ class Profiler:
         """Its peaks are chosen with the dwells so far, so the stored moments may yet differ."""
         if not self._unshown:
             return None
-        self._unshown, recent = False, self._earlier + self._span
+        self._unshown = False
+        return self._show(self._earlier + self._span)
+
+    def preview(self, dwell: Dwell) -> Product:
+        """The live product of a dwell that is not yet complete. Nothing of it is kept."""
+        alike = [
+            each
+            for each in self._earlier + self._span
+            if np.array_equal(each.look.range_m, dwell.look.range_m)
+        ]
+        return self._show([*alike, dwell])
+
+    def _show(self, recent: list[Dwell]) -> Product:
         beams = len({dwell.look.pointing for dwell in recent})
         context = recent[-_LIVE_CYCLES * beams :]
         return live_product(self._labels, context[-1], select(context, self._settings)[-1])

@@ -1,0 +1,33 @@
+"""The spread of radial velocities in a pulse's echo, from how its correlation falls between two lags.
+
+A square pulse and the Hann window widen a spectrum by as much as the air does, and not as a Gaussian.
+In the correlation they are plain factors, and white noise is absent from it.
+"""
+
+import numpy as np
+
+_TYPICAL_M_S = 0.7  # the longer lag suits this spread best
+
+
+def lag_products(power: np.ndarray, velocity: np.ndarray, wavelength_m: float, pulse_s: float) -> np.ndarray:
+    """From spectra (gates, bins) to what `velocity_spread` takes, of shape (3, gates).
+
+    These are the air's correlations at two lags, and the factor from their log ratio to a variance.
+    """
+    window_s = wavelength_m / (2 * (velocity[1] - velocity[0]))
+    longer_s = min(wavelength_m / (4 * np.pi * _TYPICAL_M_S), pulse_s / 3)
+    lags_s = np.array([longer_s / 4, longer_s])
+    turn = 2 * np.pi * lags_s / window_s
+    of_window = ((1 - turn / (2 * np.pi)) * (2 + np.cos(turn)) + 3 * np.sin(turn) / (2 * np.pi)) / 3
+    radians_per_m_s = 4 * np.pi * lags_s / wavelength_m
+    echo = power - np.median(power, axis=-1, keepdims=True)
+    lags = echo @ np.exp(1j * np.outer(velocity, radians_per_m_s)) / (of_window * (1 - lags_s / pulse_s))
+    lags /= np.maximum(np.abs(lags[:, :1]), 1e-30)  # every dwell counts alike, however strong
+    return np.vstack([lags.T, np.full(len(power), 2 / np.diff(radians_per_m_s**2)[0])])
+
+
+def velocity_spread(products: np.ndarray, usable: np.ndarray) -> np.ndarray:
+    """The standard deviation over all dwells, for (dwells, 3, gates) and a mask (dwells, gates)."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        short, long, factor = np.abs(np.sum(products * usable[:, None], axis=0) / usable.sum(axis=0))
+        return np.sqrt(np.maximum(factor * np.log(short / long), 0))

@@ -1,0 +1,71 @@
+"""From one beam's pings to a dwell: their mean spectra and its peaks, cleaned on the way."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from dsp.carriers import common_interference
+from dsp.fixed_echoes import remove_fixed_echoes
+from dsp.noise import estimate_noise
+from dsp.peaks import Peaks, find_peaks
+from dsp.pings import HANN_BIN_CORRELATION, usable_pings
+from dsp.spectra import Spectra
+from dsp.swept_tones import mean_without_tones
+from services.chains.profiler.dwell import Dwell, Look
+from services.chains.quality import Reason, Remark, from_block_flags
+from services.chains.sodar.ping import MAX_RADIAL_M_S, Ping
+from services.chains.sodar.settings import SodarSettings
+
+_SKIRT_SHARE = 0.05  # of a peak's height; the pulse's side lobes lie just under it
+_NOTABLE_SHARE = 0.5  # of a gate's power
+
+
+def analyse(
+    pings: Sequence[Ping], earlier: Sequence[Ping], range_m: np.ndarray, settings: SodarSettings
+) -> Dwell:
+    """The `earlier` pings, of the same beam, help only to tell what is fixed."""
+    first, gates = pings[0], pings[0].gates
+    reasons, flags = from_block_flags(int(np.bitwise_or.reduce([ping.flags for ping in pings])))
+    sound_m_s = float(np.mean([ping.sound_m_s for ping in pings]))
+    length = min(len(ping.baseband) for ping in pings)
+    own = np.array([ping.baseband[:length] for ping in pings])
+    each = gates.spectra(own, range_m, sound_m_s)
+    usable = usable_pings(each, settings.max_noise_db)
+    remarks = np.full(len(range_m), flags | (not usable.all()) * Remark.NOISY_PINGS)
+    listened_ns = sum(ping.end_ns - ping.start_ns for ping, used in zip(pings, usable, strict=True) if used)
+    if not usable.any():
+        reasons |= Reason.RECEIVER_FAULT
+        usable[:] = True
+    own, each, averages = own[usable], each[usable], float(usable.sum())
+
+    if settings.remove_clutter and not reasons & Reason.RECEIVER_FAULT:
+        known = [ping.baseband[:length] for ping in earlier if len(ping.baseband) >= length]
+        cleaned, kept = remove_fixed_echoes(np.array([*known, *own]), round(gates.pulse_s * gates.rate_hz))
+        before, each = each, gates.spectra(cleaned[len(known) :], range_m, sound_m_s)
+        remarks |= (each.sum(axis=(0, 2)) < _NOTABLE_SHARE * before.sum(axis=(0, 2))) * Remark.CLUTTER
+        averages = max(averages * kept, 1)
+    power = each.mean(axis=0)
+    if settings.remove_tones:
+        power, swept = mean_without_tones(each)
+        remarks |= swept * Remark.SWEPT_TONE
+
+    spectra = Spectra(power.astype(np.float32), gates.velocity, averages, HANN_BIN_CORRELATION)
+    steady = common_interference(spectra) if settings.remove_tones else np.zeros(len(gates.velocity))
+    remarks |= steady.any() * Remark.CARRIER
+    peaks = _find_peaks(spectra, steady, settings.false_alarm)
+    look = Look(
+        first.start_ns, pings[-1].end_ns, first.pointing, range_m, settings.beam_width_deg, listened_ns or 1
+    )
+    on_tone = peaks.power < 3 * np.interp(np.nan_to_num(peaks.velocity), gates.velocity, steady)
+    return Dwell(look, spectra, MAX_RADIAL_M_S, False, peaks, on_tone, reasons, remarks)
+
+
+def _find_peaks(spectra: Spectra, steady: np.ndarray, false_alarm: float) -> Peaks:
+    """A square pulse gives a strong echo skirts that are no Gaussian's, so a floor is laid over them."""
+    noise = estimate_noise(spectra.power, spectra.averages)
+    top = (spectra.power - steady).max(axis=-1)
+    floor = np.maximum(_SKIRT_SHARE * top - noise, 0)[:, None]
+    peaks = find_peaks(replace(spectra, power=spectra.power + floor), false_alarm, interference=steady)
+    snr = peaks.power / np.maximum(noise[:, None] * len(spectra.velocity), 1e-30)
+    return replace(peaks, noise=noise, snr_db=10 * np.log10(snr))
