@@ -1,0 +1,93 @@
+"""Averages each receiver's usable records, and finds the air's echo in the result."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.bistatic import level_noise
+from dsp.echoes import narrow
+from dsp.peaks import Peaks, find_peaks, fitted_spectra
+from dsp.pings import usable_pings
+from dsp.spectra import Spectra
+from services.chains.bistatic.records import Record
+from services.chains.bistatic.settings import BistaticSettings
+from services.chains.profiler.dwell import Echo
+from services.chains.quality import Reason, Remark
+
+_MIN_RECORDS = 2
+_LASTING_SHARE = 0.35  # of its mean power, that an echo must have in most records
+_DEEPEST_CANCELLING = 10**-5.5  # a fainter peak at rest may be what is left of the leakage
+_REST_WIDTH_M_S = 0.15
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One receiver over a few turns. Where `qc` rejects it, `echo` is its strongest peak all the same."""
+
+    echo: Echo
+    spectrum: np.ndarray
+    fit: np.ndarray
+    noise: float
+    leakage: float
+    records: int
+    qc: int
+    remarks: int
+
+
+def read_receiver(receiver: int, span: Sequence[Record], settings: BistaticSettings) -> Reading:
+    own = [(each, row) for each in span for row in np.flatnonzero(each.receivers == receiver)]
+    sound = [(each, row) for each, row in own if each.noise[row] > 0]
+    remarks = int(np.bitwise_or.reduce([0, *(each.remarks for each, _ in own)]))
+    if not sound:
+        blank = np.full(len(span[0].spectra.velocity), np.nan)
+        qc = Reason.RECEIVER_FAULT if own else Reason.NO_ECHO
+        return Reading(Echo(*np.full(6, np.nan)), blank, blank, np.nan, np.nan, 0, qc, remarks)
+    usable = usable_pings(np.array([each.spectra.power[[row]] for each, row in sound]))
+    kept = [pair for pair, keep in zip(sound, usable, strict=True) if keep]
+    power = np.array([each.spectra.power[row] for each, row in kept])
+    weight = np.mean([each.weight[row] for each, row in kept], axis=0)
+    leakage = float(np.mean([each.leakage[row] for each, row in kept]))
+    noise = np.array([each.noise[row] for each, row in kept])
+
+    first = kept[0][0].spectra
+    averages = noise.sum() ** 2 / sum(
+        n**2 / each.spectra.averages for n, (each, _) in zip(noise, kept, strict=True)
+    )
+    mean = level_noise(Spectra(power.mean(axis=0)[None], first.velocity, averages, first.bin_correlation))
+    peaks = find_peaks(mean, settings.false_alarm, weight=weight)
+    reasons = _judge(peaks, power - noise[:, None], first.velocity, leakage, settings)[0]
+    best = np.lexsort((-np.nan_to_num(peaks.power[0]), reasons != 0))[0]
+    undated = np.bitwise_or.reduce([each.reasons & Reason.CLOCK_IMPLAUSIBLE for each, _ in kept])
+    return Reading(
+        Echo(*(getattr(peaks, name)[0, best] for name in Echo._fields)),
+        mean.power[0],
+        fitted_spectra(peaks, first.velocity)[0],
+        float(peaks.noise[0]),
+        leakage,
+        len(kept),
+        int(reasons[best] | undated),
+        remarks | (len(kept) < len(own)) * Remark.OUTLIERS,
+    )
+
+
+def _judge(
+    peaks: Peaks, excess: np.ndarray, velocity: np.ndarray, leakage: float, settings: BistaticSettings
+) -> np.ndarray:
+    """The reasons against each peak. `excess` is each record's power above its noise."""
+    step = velocity[1] - velocity[0]
+    reach = 1.5 * peaks.width[0] + step
+    by_record = excess @ (np.abs(velocity[:, None] - peaks.velocity[0]) <= reach)
+    # A whine that sweeps through the band is in one record or two. The air is in all of them.
+    most = np.sort(by_record, axis=0)[(len(excess) - 1) // 2]
+    passing = (most < _LASTING_SHARE * by_record.mean(axis=0)) | (len(excess) < _MIN_RECORDS)
+    at_rest = np.abs(peaks.velocity) < np.maximum(peaks.width, step)
+    leaked = at_rest & ((peaks.width < _REST_WIDTH_M_S) | (peaks.power < _DEEPEST_CANCELLING * leakage))
+    cut_off = np.abs(peaks.velocity) + reach > velocity[-1]
+    reasons = (
+        passing * Reason.NO_CONSENSUS
+        | leaked * Reason.CLUTTER
+        | narrow(peaks, settings.min_width_m_s) * Reason.POINT_TARGET
+        | (cut_off | (peaks.width > settings.max_width_m_s)) * Reason.IMPLAUSIBLE
+    )
+    return np.where(np.isnan(peaks.velocity), Reason.NO_ECHO, reasons)

@@ -1,0 +1,129 @@
+"""Where the receivers stand and what each measures, and the spectra that suit them."""
+
+import json
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from daq.block import Header
+from daq.config.acoustic import Point, Receiver
+from daq.config.section import Section, convert
+from daq.errors import InputError
+from dsp.bistatic import projection_vectors
+from dsp.sound import speed_of_sound
+from dsp.wind import solve_projections
+
+FLAT_SHARE = 0.75  # of the demodulated band
+_MAX_RECEIVERS = 64
+_SAME_HEIGHT_M = 2.0
+_NEAREST_M = 1.0
+_MAX_DILUTION = 20.0  # the horizontal wind's error, for each m/s in every receiver
+_VERTICAL_ROOM_M_S = 4.0
+_BIN_M_S = 0.12
+_SHORTEST_S = 0.5
+
+
+class _Geometry(Section, frozen=True, kw_only=True):
+    transmitter_m: Point
+    receivers: tuple[Receiver, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Arrays have a row for each receiver, in the config's order, but for `height_m`, which `level` indexes."""
+
+    vectors: np.ndarray
+    select: np.ndarray
+    level: np.ndarray
+    height_m: np.ndarray
+    bearing_deg: np.ndarray
+    dilution: np.ndarray  # by height
+
+
+@dataclass(frozen=True)
+class Plan:
+    layout: Layout
+    rate_hz: float
+    tone_hz: float
+    wavelength_m: float
+    decimation: int
+    points: int
+
+    @property
+    def interval_s(self) -> float:
+        return self.decimation / self.rate_hz
+
+    @property
+    def reach_m_s(self) -> float:
+        return FLAT_SHARE * self.wavelength_m / (4 * self.interval_s)
+
+
+def make_plan(header: Header, max_wind_m_s: float) -> Plan:
+    keys, rate_hz = header.settings, float(header.rate_hz)
+    try:
+        geometry, tone_hz = str(keys["geometry"]), float(keys["frequency_hz"])
+        celsius = float(keys["air_temperature_c"])
+    except (KeyError, ValueError) as error:
+        raise InputError(
+            f"these are not a bistatic sodar's samples: a setting is missing or no number ({error}); "
+            "use another chain"
+        ) from None
+    if not (100 <= tone_hz <= 0.45 * rate_hz and -100 < celsius < 100):
+        raise InputError(
+            "frequency_hz must be from 100 to 0.45 of the rate, and air_temperature_c that of air"
+        )
+    if header.capture_samples < _SHORTEST_S * rate_hz - 1:
+        raise InputError(
+            f"a turn is too short to tell echo from leakage; use capture_s = {_SHORTEST_S} or more"
+        )
+    layout, wavelength_m = _layout(geometry), speed_of_sound(celsius) / tone_hz
+    reach_m_s = max_wind_m_s * np.hypot(*layout.vectors[:, :2].T).max() + _VERTICAL_ROOM_M_S
+    half_band_hz = min(2 * reach_m_s / wavelength_m / FLAT_SHARE, tone_hz, rate_hz / 2 - tone_hz)
+    decimation = max(int(rate_hz / (2 * half_band_hz)), 2)
+    fine = wavelength_m * rate_hz / (2 * decimation * _BIN_M_S)
+    rows = header.capture_samples / decimation
+    points = 2 ** min(max(round(math.log2(fine)), 6), int(math.log2(rows / 2.5)))
+    if points < 64:
+        raise InputError("a turn holds too few cycles of the shift; raise capture_s or frequency_hz")
+    return Plan(layout, rate_hz, tone_hz, wavelength_m, decimation, points)
+
+
+@lru_cache(maxsize=8)
+def _layout(text: str) -> Layout:
+    try:
+        geometry = convert(json.loads(text), _Geometry, "geometry")
+    except json.JSONDecodeError as error:
+        raise InputError(f"geometry: write it as JSON ({error})") from None
+    if not 3 <= len(geometry.receivers) <= _MAX_RECEIVERS:
+        raise InputError(f"receivers: a wind needs 3 to {_MAX_RECEIVERS} of them")
+    transmitter = np.array(geometry.transmitter_m)
+    places, volumes = np.swapaxes([(each.position_m, each.volume_m) for each in geometry.receivers], 0, 1)
+    heights = volumes[:, 2] - transmitter[2]
+    misplaced = (heights < _NEAREST_M) | (np.linalg.norm(volumes - places, axis=1) < _NEAREST_M)
+    if misplaced.any():
+        raise InputError(
+            f"receivers[{misplaced.argmax()}].volume_m: put it above the transmitter and away from the receiver"
+        )
+    level = _levels(heights)
+    height_m = np.bincount(level, heights) / np.bincount(level)
+    vectors = projection_vectors(transmitter, volumes, places)
+    unit = solve_projections(vectors, np.where(level[:, None] == np.arange(len(height_m)), 0, np.nan), 1.0)
+    dilution = np.hypot(unit.u_err, unit.v_err)
+    if (weak := ~(dilution <= _MAX_DILUTION)).any():
+        raise InputError(
+            f"receivers: those aimed at {height_m[weak][0]:g} m cannot fix a wind; aim three or more at that "
+            "height, from different sides and well away from the transmitter"
+        )
+    east, north, _ = (places - transmitter).T
+    select = np.array([each.select for each in geometry.receivers])
+    return Layout(vectors, select, level, height_m, np.degrees(np.arctan2(east, north)) % 360, dilution)
+
+
+def _levels(heights: np.ndarray) -> np.ndarray:
+    bases: list[float] = []
+    for height in np.sort(heights):
+        if not bases or height > bases[-1] + _SAME_HEIGHT_M:
+            bases.append(height)
+    return np.searchsorted(bases, heights, side="right") - 1

@@ -1,0 +1,79 @@
+"""From one turn's samples to each receiver's spectrum, with the leakage cancelled."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from daq.block import Block
+from daq.errors import InputError
+from dsp.bistatic import cancel_leakage
+from dsp.noise import estimate_noise
+from dsp.pings import demodulate
+from dsp.spectra import Spectra
+from services.chains.bistatic.layout import FLAT_SHARE, Plan
+from services.chains.quality import Reason, from_block_flags
+
+_FILTER_ROWS = 20  # the demodulator rings for so long where the leakage starts and stops
+_MAX_FLUTTER = 0.1  # of the reference's amplitude
+_MAX_MISTUNING = 0.01  # which scales the wind by as much
+
+
+@dataclass(frozen=True)
+class Record:
+    """Arrays have a row for each of the turn's `receivers`."""
+
+    start_ns: int
+    end_ns: int
+    receivers: np.ndarray
+    spectra: Spectra
+    weight: np.ndarray
+    noise: np.ndarray
+    leakage: np.ndarray
+    reasons: int
+    remarks: int
+
+    @property
+    def time_ns(self) -> int:
+        return (self.start_ns + self.end_ns) // 2
+
+
+def analyse(turn: Block, plan: Plan, drift_hz: float) -> Record:
+    header = turn.header
+    receivers = np.flatnonzero(plan.layout.select == header.settings.get("select"))
+    if not len(receivers) or turn.samples.shape[1:] != (1 + len(receivers),):
+        raise InputError(
+            f"a turn of shape {turn.samples.shape} does not fit its geometry; it must hold the reference, "
+            "then every receiver of its select"
+        )
+    channels = np.array(
+        [demodulate(each, plan.rate_hz, plan.tone_hz, plan.decimation) for each in turn.samples.T]
+    )
+    channels = channels[:, _FILTER_ROWS:-_FILTER_ROWS]
+    reasons, remarks = from_block_flags(header.flags)
+    if not (np.all(np.abs(channels) < 1e15) and _is_tone(channels[0], plan)):
+        reasons |= Reason.RECEIVER_FAULT
+        channels[0], channels[1:] = 1, 0
+    spectra, weight, leakage = cancel_leakage(
+        channels[1:], channels[0], plan.interval_s, plan.wavelength_m, plan.points, drift_hz
+    )
+    edge = round(plan.points * (1 - FLAT_SHARE) / 2)
+    spectra = replace(spectra, power=spectra.power[:, edge:-edge], velocity=spectra.velocity[edge:-edge])
+    noise = estimate_noise(spectra.power, spectra.averages)
+    return Record(
+        header.time_ns,
+        turn.end_ns,
+        receivers,
+        spectra,
+        weight[:, edge:-edge],
+        noise,
+        leakage,
+        reasons,
+        remarks,
+    )
+
+
+def _is_tone(reference: np.ndarray, plan: Plan) -> bool:
+    size = np.abs(reference)
+    offset_hz = np.angle(np.vdot(reference[:-1], reference[1:])) / (2 * np.pi * plan.interval_s)
+    steady = size.std() < _MAX_FLUTTER * size.mean() and size.min() > size.mean() / 2
+    return bool(steady and abs(offset_hz) < _MAX_MISTUNING * plan.tone_hz)
