@@ -2,7 +2,9 @@
 
 from daq.config.dataq import Dataq
 from daq.config.redpitaya import RedPitaya
+from daq.config.soundcard import SoundCard
 from daq.plugins import Plugin
 
 DATAQ = Plugin(Dataq, "drivers.dataq:DataqDriver")
 REDPITAYA = Plugin(RedPitaya, "drivers.redpitaya:radar")
+SOUNDCARD = Plugin(SoundCard, "drivers.soundcard:SoundCardDriver")
