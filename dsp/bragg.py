@@ -13,8 +13,8 @@ from numpy.polynomial import Polynomial
 from dsp.fft import fft, ifft
 
 USABLE_DETUNING = 0.6  # in cycles a pulse; the response there is 6 dB down, and is zero at 1
-_FLAT_DETUNING = 0.78
-_ROLL_OFF = 0.62  # of the Gaussian that keeps the inverse filter short
+_FLAT_DETUNING = 0.72
+_ROLL_OFF = 0.5  # of the Gaussian that keeps the inverse filter short
 
 
 class Line(NamedTuple):
@@ -48,7 +48,7 @@ class Equaliser:
         noise = 2 * turn.real @ shared - shared[0]
         return np.abs(np.sum(gate * (turn * window)[which], axis=1)) ** 2, noise[which]
 
-    def find_line(self, gate: np.ndarray, tone_hz: np.ndarray, start_hz: float, noise: np.ndarray) -> Line:
+    def find_line(self, gate: np.ndarray, tone_hz: np.ndarray, start_hz: float, noise: float) -> Line:
         """Climbs from `start_hz` to the peak of the pings' mean spectrum. The error is from their scatter."""
         step_hz, frequency_hz = 0.4 * self._rate_hz / gate.shape[1], start_hz
         for _ in range(6):

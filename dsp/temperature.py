@@ -3,17 +3,14 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-_SPEED_PER_ROOT_K = 20.047
+from dsp.sound import SPEED_PER_ROOT_KELVIN
+
 _VAPOUR_LIGHTNESS = 0.378  # one less the ratio of the molar masses of water and dry air
 _GRAVITY_OVER_GAS_K_M = 0.03416
 
 
-def speed_of_sound_m_s(virtual_k: ArrayLike) -> np.ndarray:
-    return _SPEED_PER_ROOT_K * np.sqrt(virtual_k)
-
-
 def virtual_temperature_k(speed_m_s: ArrayLike) -> np.ndarray:
-    return (np.asarray(speed_m_s) / _SPEED_PER_ROOT_K) ** 2
+    return (np.asarray(speed_m_s) / SPEED_PER_ROOT_KELVIN) ** 2
 
 
 def true_temperature_k(

@@ -24,6 +24,7 @@ class Template(NamedTuple):
 
 
 WIND = Template(309024, 10)
+TEMPERATURE = Template(309025, 11)
 
 
 class Quality(IntEnum):

@@ -1,4 +1,4 @@
-"""Consensus radials and winds of NOAA PSL wind profilers ("WINDS rev 4.1" to "rev 5.1")."""
+"""Consensus files of NOAA PSL profilers: winds ("WINDS rev 4.1" to "rev 5.1") and "RASS" temperatures."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -13,9 +13,12 @@ from daq.errors import InputError
 from daq.formats.records import Damage, Line, filled_lines, parse_records
 from daq.utc import SECOND_NS, from_datetime
 
+SUSPECT_CODE = 7  # the vendor's QC codes from here up are suspect, bad or missing
+
 _TITLE = re.compile(r"\s*(WINDS|RASS)\s+rev\s+\d", re.IGNORECASE)
 _HEADER_LINES = 10
 _MAX_BLOCK_LINES = 2048
+_ZERO_CELSIUS_K = 273.15
 _MINUTE_NS = 60 * SECOND_NS
 _MISSING = (999, 9999, 99999, 999999)
 
@@ -44,6 +47,24 @@ class PslBlock:
     nyquist_m_s: np.ndarray  # (beams,)
 
 
+@dataclass(frozen=True)
+class PslTemperatures:
+    """One averaging period of a RASS. Both temperatures are virtual, and missing values are NaN."""
+
+    site: Site
+    start_ns: int
+    end_ns: int
+    height_m: np.ndarray
+    uncorrected_k: np.ndarray  # T
+    corrected_k: np.ndarray  # Tc, which allows for the vertical wind
+    uncorrected_qc: np.ndarray  # the vendor's codes; NaN if the file has none
+    corrected_qc: np.ndarray
+
+
+def is_psl_rass(first_lines: Iterable[str]) -> bool:
+    return any((title := _TITLE.match(line)) and title[1].upper() == "RASS" for line in first_lines)
+
+
 def is_psl(first_lines: Iterable[str]) -> bool:
     """True for RASS files too, so that `read_psl_winds` can say what they are."""
     return any(_TITLE.match(line) for line in first_lines)
@@ -51,19 +72,23 @@ def is_psl(first_lines: Iterable[str]) -> bool:
 
 def read_psl_winds(path: Path | str) -> Iterator[PslBlock]:
     modes: dict[tuple[float, ...], int] = {}
-    return parse_records(path, _blocks(path), lambda lines: _parse(lines, modes), "NOAA PSL winds")
+    return parse_records(path, _blocks(path, "WINDS"), lambda lines: _parse(lines, modes), "NOAA PSL winds")
 
 
-def _blocks(path: Path | str) -> Iterator[list[Line]]:
+def read_psl_temperatures(path: Path | str) -> Iterator[PslTemperatures]:
+    return parse_records(path, _blocks(path, "RASS"), _parse_temperatures, "NOAA PSL RASS")
+
+
+def _blocks(path: Path | str, wanted: str) -> Iterator[list[Line]]:
     """A block runs from the station's name, which stands above the title, to a "$"."""
     lines: list[Line] = []
     started = False
     for line in filled_lines(path):
         if title := _TITLE.match(line.text):
-            if title[1].upper() == "RASS":
+            if (found := title[1].upper()) != wanted:
                 raise InputError(
-                    f"{path}, line {line.number}: this is a PSL RASS file of temperatures; "
-                    "give a WINDS file (its name ends in w)"
+                    f"{path}, line {line.number}: this is a PSL {found} file; give a {wanted} file"
+                    + (", or use `aerodaq compare` for its temperatures" if found == "RASS" else "")
                 )
             if started and len(lines) > 1:
                 yield lines[:-1]
@@ -79,24 +104,43 @@ def _blocks(path: Path | str) -> Iterator[list[Line]]:
         yield lines
 
 
-def _parse(lines: list[Line], modes: dict[tuple[float, ...], int]) -> PslBlock:
+def _sizes(lines: list[Line]) -> tuple[float, int, int]:
+    """The minutes averaged, the beams and the gates."""
     if len(lines) <= _HEADER_LINES or not _TITLE.match(lines[1].text):
         raise Damage(lines[-1], "the block that ends here has no whole header")
-    station, _, place, stamp, sizes, consensus, pulses, sampling, pointing, labels = lines[:_HEADER_LINES]
-    minutes, beams, heights = sizes.numbers(3)
+    minutes, beams, heights = lines[4].numbers(3)
     if not (0 < minutes <= 1440 and beams >= 1 and heights >= 1):
-        raise Damage(sizes, "expected the minutes averaged, the beams and the gates")
-    beams = int(beams)
+        raise Damage(lines[4], "expected the minutes averaged, the beams and the gates")
+    return minutes, int(beams), int(heights)
+
+
+def _parse_temperatures(lines: list[Line]) -> PslTemperatures:
+    minutes, _, heights = _sizes(lines)
+    station, _, place, stamp, *_, labels = lines[:_HEADER_LINES]
+    table, start_ns = _Table(labels, _rows(lines, heights)), _start_ns(stamp)
+    return PslTemperatures(
+        site=_site(station, place),
+        start_ns=start_ns,
+        end_ns=start_ns + round(minutes * _MINUTE_NS),
+        height_m=table.height_m(),
+        uncorrected_k=table.columns("T", 1)[0] + _ZERO_CELSIUS_K,
+        corrected_k=table.columns("TC", 1, optional=True)[0] + _ZERO_CELSIUS_K,
+        uncorrected_qc=table.columns("QC_T", 1, optional=True)[0],
+        corrected_qc=table.columns("QC_TC", 1, optional=True)[0],
+    )
+
+
+def _parse(lines: list[Line], modes: dict[tuple[float, ...], int]) -> PslBlock:
+    minutes, beams, heights = _sizes(lines)
+    station, _, place, stamp, _, consensus, pulses, sampling, pointing, labels = lines[:_HEADER_LINES]
     azimuth_deg, zenith_deg = _directions(pointing, beams)
     min_counts = np.array([int(count) for count in re.findall(r"(\d{1,6}):\s*\d+", consensus.text)])
     if len(min_counts) != beams:
         raise Damage(consensus, f"expected needed:total for each of {beams} beams")
     oblique_nyquist, vertical_nyquist, corrected, *gating = sampling.numbers(9)
-    table = _Table(labels, _rows(lines, int(heights)))
+    table = _Table(labels, _rows(lines, heights))
     counts = np.nan_to_num(table.columns("CNT", beams)).astype(np.int32)
-    height_m = np.round(table.columns("HT", 1)[0] * 1000, 3)
-    if not np.all(np.diff(height_m, prepend=-1) > 0):
-        raise Damage(labels, "the heights below do not ascend")
+    height_m = table.height_m()
     start_ns = _start_ns(stamp)
     used = np.isfinite(zenith_deg)
     return PslBlock(
@@ -135,6 +179,12 @@ class _Table:
         if len(found) != count:
             raise Damage(self._labels, f"expected {count} {name} columns, found {len(found)}")
         return found
+
+    def height_m(self) -> np.ndarray:
+        height_m = np.round(self.columns("HT", 1)[0] * 1000, 3)
+        if not np.all(np.diff(height_m, prepend=-1) > 0):
+            raise Damage(self._labels, "the heights below do not ascend")
+        return height_m
 
 
 def _rows(lines: list[Line], heights: int) -> list[Line]:

@@ -13,6 +13,7 @@ from daq.formats.sheet.labels import ROLES
 from services.cli.options import PATH, Finite
 
 _FOR_ANY_FILE = ("utc_offset", "height_offset_m", "mode")
+_FILE_KINDS = {"mode": "psl", "rass_column": "rass"}  # other flags are for CSV
 
 _Sided = tuple[tuple[str | None, Any], ...]
 
@@ -97,14 +98,17 @@ def _choice(flag: str, choices: list[str], words: str) -> Callable[[Any], Any]:
 @_sided("--height", "height_m", Finite(-1e3, 1e5), "METRES", "The height of a table that gives none.")
 @_sided("--height-offset", "height_offset_m", Finite(-1e4, 1e4), "METRES", "Add this to the heights.")
 @_sided("--mode", "mode", click.IntRange(1), "N", "Use only this mode of a PSL file.")
+@_choice(
+    "--rass-column", ["T", "Tc"], "A PSL RASS file's plain temperature (default), or that corrected for w."
+)
 def compare(
     a: Path, b: Path, out: Path, as_json: bool, tolerance_s: float, light_m_s: float, **flags: _Sided
 ) -> None:
-    """Compare the winds of A with those of a reference, B.
+    """Compare the winds or temperatures of A with those of a reference, B.
 
-    Each is an aerodaq wind product, NOAA PSL winds, Scintec FORMAT-1, or CSV from a mast or a sonde.
+    Each is an aerodaq product, NOAA PSL winds or RASS, Scintec FORMAT-1, or CSV from a mast or a sonde.
 
-    The options from --column on describe the CSV files (--mode, the PSL files). For one side alone,
+    The options from --column on describe the CSV files (the last two, the PSL files). For one side alone,
     start the value with a: or b:, as in --utc-offset b:-6.
     """
     if out.suffix.lower() not in (".png", ".pdf"):
@@ -113,16 +117,23 @@ def compare(
     from services.compare import report
     from services.compare.figure import save_figure
     from services.compare.matching import match
-    from services.compare.sources import Source, file_kind, read_pair
+    from services.compare.sources import Source, file_kind, measure, read_pair
 
     sources = []
     for path, given in zip((a, b), _by_side(flags, {"a": file_kind(a), "b": file_kind(b)}), strict=True):
         columns, missing = dict(given.pop("columns", ())), tuple(given.pop("missing", ()))
         last = {name: values[-1] for name, values in given.items()}
         height_offset_m, mode = last.pop("height_offset_m", None), last.pop("mode", None)
-        sources.append(Source(path, Hints(columns, missing=missing, **last), height_offset_m, mode))
-    pairs = match(*read_pair(*sources), tolerance_s)
-    quantities = report.wind_quantities(pairs, light_m_s)
+        rass_column = last.pop("rass_column", "T")
+        sources.append(
+            Source(path, Hints(columns, missing=missing, **last), height_offset_m, mode, rass_column)
+        )
+    measured = measure(*sources)
+    pairs = match(*read_pair(sources[0], sources[1], measured), tolerance_s)
+    if measured == "wind":
+        quantities = report.wind_quantities(pairs, light_m_s)
+    else:
+        quantities = report.temperature_quantities(pairs, measured)
     save_figure(pairs, quantities, out)
     click.echo(
         report.as_json(pairs, quantities) if as_json else f"{report.as_table(pairs, quantities)}\nWrote {out}"
@@ -134,12 +145,13 @@ def _by_side(flags: dict[str, _Sided], kinds: dict[str, str]) -> list[dict[str, 
     given: dict[str, dict[str, list[Any]]] = {side: {} for side in kinds}
     for name, values in flags.items():
         flag = next(param.opts[0] for param in compare.params if param.name == name)
-        suited = [side for side, kind in kinds.items() if kind == ("psl" if name == "mode" else "csv")]
+        suited = [side for side, kind in kinds.items() if kind == _FILE_KINDS.get(name, "csv")]
         for side, value in values:
             if not (side or suited) and name in _FOR_ANY_FILE:
                 raise click.UsageError(f"say which file {flag} is for: a:{value} or b:{value}")
             if name not in _FOR_ANY_FILE and not (side in suited if side else suited):
-                raise click.UsageError(f"{flag} describes a CSV file, and is given for none")
+                wanted = _FILE_KINDS.get(name, "csv").upper()
+                raise click.UsageError(f"{flag} describes a {wanted} file, and is given for none")
             if name == "height_offset_m" and not side and len(suited) == 2:
                 raise click.UsageError(f"say which file {flag} is for: a:{value} or b:{value}")
             for each in [side] if side else suited:

@@ -37,16 +37,21 @@ def wind_quantities(pairs: Pairs, light_m_s: float) -> list[Quantity]:
     ]
 
 
+def temperature_quantities(pairs: Pairs, name: str) -> list[Quantity]:
+    return [Quantity(name.replace("_", " "), "K", pairs.values_a[:, 0], pairs.values_b[:, 0])]
+
+
 def as_table(pairs: Pairs, quantities: list[Quantity]) -> str:
     lines = []
     for name, side in (("A", pairs.a), ("B", pairs.b)):
         lines += [f"{name}: {side.path}", f"   {side.span()}", *(f"   Note: {note}" for note in side.notes)]
     headings = ("bias", "RMS", "correlation", "offset", "slope")
-    lines += ["", f"{'':<16}{'n':>8}" + "".join(f"{heading:>13}" for heading in headings)]
+    width = max(16, *(len(quantity.name) + 4 for quantity in quantities))
+    lines += ["", f"{'':<{width}}{'n':>8}" + "".join(f"{heading:>13}" for heading in headings)]
     for quantity in quantities:
         n, *figures = quantity.figures()
         cells = "".join(f"{figure:>z13.3f}" if np.isfinite(figure) else f"{'-':>13}" for figure in figures)
-        lines.append(f"{f'{quantity.name} ({quantity.unit})':<16}{n:>8}{cells}")
+        lines.append(f"{f'{quantity.name} ({quantity.unit})':<{width}}{n:>8}{cells}")
     lines += ["", "Differences are A - B, and the line is A = offset + slope * B."]
     lines += [f"Matched: {words}." for words in pairs.method]
     lines += [
@@ -62,5 +67,9 @@ def as_json(pairs: Pairs, quantities: list[Quantity]) -> str:
     for quantity in quantities:
         figures = quantity.figures()._asdict().items()
         rounded = {key: round(value, 6) + 0 if np.isfinite(value) else None for key, value in figures}
-        document[quantity.name] = {"unit": quantity.unit, **rounded, "remark": quantity.remark}
+        document[quantity.name.replace(" ", "_")] = {
+            "unit": quantity.unit,
+            **rounded,
+            "remark": quantity.remark,
+        }
     return json.dumps(document, indent=2)

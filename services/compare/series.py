@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Self
 
 import numpy as np
+import xarray as xr
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,14 @@ class Series:
             f"{spell_time(good.start_s.min())} to {spell_time(good.end_s.max())} UTC, "
             f"{good.height_m.min():g} to {good.height_m.max():g} m"
         )
+
+
+def from_product(path: Path, product: xr.Dataset, values: np.ndarray) -> Series:
+    """`values` has a row for each of the product's cells."""
+    bounds_s = (product.time_bounds.values - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+    start_s, end_s = np.repeat(bounds_s, product.sizes["height"], axis=0).T
+    height_m = np.tile(product.height.values, product.sizes["time"])
+    return Series(path, start_s, end_s, height_m, values, float(product.get("altitude", np.nan)))
 
 
 def spell_time(time_s: float) -> str:

@@ -1,4 +1,4 @@
-"""Reads the winds of either side, and puts both on one clock and one scale of height."""
+"""Reads either side, and puts both on one clock and one scale of height."""
 
 from collections.abc import Sequence
 from contextlib import closing
@@ -10,7 +10,7 @@ import numpy as np
 
 from daq.errors import InputError
 from daq.formats.product_file import open_product
-from daq.formats.psl import PslBlock, is_psl, read_psl_winds
+from daq.formats.psl import SUSPECT_CODE, PslBlock, is_psl, is_psl_rass, read_psl_winds
 from daq.formats.scintec import ScintecProfile, is_scintec, read_scintec
 from daq.formats.sheet.hints import Hints
 from daq.formats.sheet.spelling import offset_s
@@ -18,10 +18,9 @@ from daq.formats.sheet.winds import read_winds
 from daq.formats.text import read_lines
 from daq.utc import SECOND_NS
 from services.compare.heights import is_balloon
-from services.compare.series import Series, spell_time, typical_step
+from services.compare.series import Series, from_product, spell_time, typical_step
+from services.compare.temperature import holds_temperatures, read_temperatures
 from services.compare.wind import to_components
-
-_SUSPECT_PSL_CODE = 7  # MET_QC from here up is suspect, bad or missing
 
 
 @dataclass(frozen=True)
@@ -30,10 +29,11 @@ class Source:
     hints: Hints
     height_offset_m: float | None = None
     mode: int | None = None
+    rass_column: str = "T"
 
 
 def file_kind(path: Path) -> str:
-    """By content: "netcdf", "psl", "scintec" or "csv"."""
+    """By content: "netcdf", "psl", "rass" (PSL's too), "scintec" or "csv"."""
     with path.open("rb") as file:
         magic = file.read(4)
     if magic in (b"CDF\1", b"CDF\2", b"CDF\5", b"\x89HDF"):
@@ -42,19 +42,31 @@ def file_kind(path: Path) -> str:
         raise InputError(f"{path}: this is a workbook or an archive; save the sheet as CSV")
     with closing(read_lines(path)) as lines:
         head = list(islice(lines, 40))
+    if is_psl_rass(head):
+        return "rass"
     return "psl" if is_psl(head) else "scintec" if is_scintec(head) else "csv"
 
 
-def read_pair(a: Source, b: Source) -> tuple[Series, Series]:
-    modes_a, modes_b = _read_modes(a), _read_modes(b)
-    first = _adjusted(_choose_mode(a, modes_a, modes_b), a)
-    second = _adjusted(_choose_mode(b, modes_b, modes_a), b)
+def measure(a: Source, b: Source) -> str:
+    """What is to be compared: "wind", "temperature" or "virtual_temperature"."""
+    if "temperature" in a.hints.columns | b.hints.columns:
+        return "temperature"
+    warm = any(holds_temperatures(side.path, file_kind(side.path), side.hints) for side in (a, b))
+    return "virtual_temperature" if warm else "wind"
+
+
+def read_pair(a: Source, b: Source, measured: str = "wind") -> tuple[Series, Series]:
+    modes_a, modes_b = _read_modes(a, measured), _read_modes(b, measured)
+    first = _adjusted(_choose_mode(a, modes_a, modes_b), a, measured)
+    second = _adjusted(_choose_mode(b, modes_b, modes_a), b, measured)
     return _above_instrument(first, second), _above_instrument(second, first)
 
 
-def _read_modes(source: Source) -> dict[int | None, Series]:
+def _read_modes(source: Source, measured: str) -> dict[int | None, Series]:
     """What to use by default, under None, and each of a profiler's modes if it has several."""
     path, kind = source.path, file_kind(source.path)
+    if measured != "wind":
+        return {None: read_temperatures(path, kind, measured, source.hints, source.rass_column)}
     if kind == "psl":
         return _psl_modes(path)
     if kind == "scintec":
@@ -70,11 +82,7 @@ def _product(path: Path) -> Series:
         if not {"u", "v", "qc", "height", "time_bounds"} <= set(product.variables):
             raise InputError(f"{path}: this product holds no winds; give a file named *_wind_*.nc")
         u, v = (product[name].where(product.qc == 0).values.astype(float).ravel() for name in "uv")
-        bounds_s = (product.time_bounds.values - np.datetime64(0, "s")) / np.timedelta64(1, "s")
-        start_s, end_s = np.repeat(bounds_s, product.sizes["height"], axis=0).T
-        height_m = np.tile(product.height.values, product.sizes["time"])
-        altitude_m = float(product.get("altitude", np.nan))
-    return Series(path, start_s, end_s, height_m, np.column_stack([np.hypot(u, v), u, v]), altitude_m)
+        return from_product(path, product, np.column_stack([np.hypot(u, v), u, v]))
 
 
 def _sheet(path: Path, hints: Hints) -> Series:
@@ -109,7 +117,7 @@ def _psl_modes(path: Path) -> dict[int | None, Series]:
     modes = {}
     for mode, group in groupby(blocks, lambda block: block.mode):
         profiles = list(group)
-        good = [~(profile.wind_qc >= _SUSPECT_PSL_CODE) for profile in profiles]
+        good = [~(profile.wind_qc >= SUSPECT_CODE) for profile in profiles]
         modes[mode] = _from_profiles(path, profiles, good, profiles[0].site.altitude_m or 0.0)
     stacked, *coarser = sorted(modes.values(), key=lambda series: typical_step(series.height_m))
     for upper in coarser:
@@ -140,10 +148,11 @@ def _choose_mode(source: Source, modes: dict[int | None, Series], other: dict[in
     return alike[0] if len(alike) == 1 and len(gates_m) > 2 else modes[None]
 
 
-def _adjusted(series: Series, source: Source) -> Series:
+def _adjusted(series: Series, source: Source, measured: str) -> Series:
+    noun = measured.replace("_", " ")
     if not series.good.any():
         raise InputError(
-            "; ".join([f"{series.path}: holds no good wind, so there is nothing to compare", *series.notes])
+            "; ".join([f"{series.path}: holds no good {noun}, so there is nothing to compare", *series.notes])
         )
     if source.hints.utc_offset and not series.sparse:  # a table's reader has applied it
         shift_s = offset_s(source.hints.utc_offset)
@@ -152,10 +161,10 @@ def _adjusted(series: Series, source: Source) -> Series:
         series = replace(series, height_m=series.height_m + source.height_offset_m, above_sea=False)
     elif is_balloon(series) and not series.above_sea:
         series = series.noting("heights are taken as above the instrument, not sea level (--height-offset)")
-    return _without_repeats(series.take(np.lexsort((~series.good, series.height_m, series.centre_s))))
+    return _without_repeats(series.take(np.lexsort((~series.good, series.height_m, series.centre_s))), noun)
 
 
-def _without_repeats(series: Series) -> Series:
+def _without_repeats(series: Series, noun: str) -> Series:
     repeat = np.append(False, (np.diff(series.centre_s) == 0) & (np.diff(series.height_m) == 0))
     differs = np.append(False, (abs(np.diff(series.values, axis=0)) > 1e-9).any(axis=1))
     kept = series.take(~repeat)
@@ -164,12 +173,12 @@ def _without_repeats(series: Series) -> Series:
     place = f"{spell_time(series.centre_s[conflicts[0]])} UTC and {series.height_m[conflicts[0]]:g} m"
     if len(conflicts) > len(repeat) / 10:
         raise InputError(
-            f"{series.path}: many winds share a time and height, as at {place}; "
+            f"{series.path}: many {noun}s share a time and height, as at {place}; "
             "give one instrument in a file, with times that tell its rows apart"
         )
     kept.values[np.cumsum(~repeat)[conflicts] - 1] = np.nan
     return kept.noting(
-        f"winds left out for differing at one time and height: {len(conflicts)}, first at {place}"
+        f"{noun}s left out for differing at one time and height: {len(conflicts)}, first at {place}"
     )
 
 

@@ -31,13 +31,21 @@ def _wind_levels(dataset: xr.Dataset) -> dict[str, np.ndarray]:
     return {"u": u, "v": v, "w": w, "qualityInformation": np.stack([horizontal, vertical], axis=-1)}
 
 
+def _temperature_levels(dataset: xr.Dataset) -> dict[str, np.ndarray]:
+    (kelvin,), quality = _screened(dataset["qc"].values == 0, dataset["virtual_temperature"].values)
+    return {"virtualTemperature": kelvin, "qualityInformation": quality}
+
+
 class _Encoding(NamedTuple):
     template: bufr.Template
     needs: tuple[str, ...]
     levels: Callable[[xr.Dataset], dict[str, np.ndarray]]  # each with time as its first axis
 
 
-_ENCODINGS = {"wind": _Encoding(bufr.WIND, ("u", "v", "w"), _wind_levels)}
+_ENCODINGS = {
+    "wind": _Encoding(bufr.WIND, ("u", "v", "w"), _wind_levels),
+    "temperature": _Encoding(bufr.TEMPERATURE, ("virtual_temperature",), _temperature_levels),
+}
 
 
 def write_bufr(dataset: xr.Dataset, file: BinaryIO, given: bufr.Station, source: Path) -> int:

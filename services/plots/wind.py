@@ -42,7 +42,7 @@ def profile(figure: Figure, dataset: xr.Dataset, moment: np.datetime64) -> None:
     _profile(figure.subfigures(1, 1, squeeze=False)[0, 0], dataset, moment)
 
 
-def _section(axes: Axes, dataset: xr.Dataset, name: str, label: str, colours: str | Colormap) -> None:
+def draw_variable(axes: Axes, dataset: xr.Dataset, name: str, label: str, colours: str | Colormap) -> None:
     height, height_label = distance_axis(dataset["height"])
     values, good = dataset[name].values, dataset["qc"].values == 0
     scale = Normalize(*limits(values[good]))
@@ -53,12 +53,12 @@ def _section(axes: Axes, dataset: xr.Dataset, name: str, label: str, colours: st
 
 
 def _snr(axes: Axes, dataset: xr.Dataset) -> None:
-    _section(axes, dataset, "snr", "SNR", "viridis")
+    draw_variable(axes, dataset, "snr", "SNR", "viridis")
 
 
 def _barbs(axes: Axes, key: Axes, dataset: xr.Dataset) -> None:
     """The colours show every cell; the barbs are a choice of the good ones, never a mean."""
-    _section(axes, dataset, "speed", "Wind speed", _PALE_SPEEDS)
+    draw_variable(axes, dataset, "speed", "Wind speed", _PALE_SPEEDS)
     time, (height, _) = dates.date2num(dataset["time"].values), distance_axis(dataset["height"])
     columns = _evenly(time, dates.date2num(span(dataset)), _MOST_COLUMNS)
     rows = np.arange(0, len(height), -(-len(height) // _MOST_ROWS))
@@ -108,8 +108,6 @@ def _barb_key(axes: Axes, southern: bool) -> None:
 
 
 def _profile(figure: FigureBase, dataset: xr.Dataset, moment: np.datetime64) -> None:
-    record = dataset.isel(time=int(np.abs(dataset["time"].values - moment).argmin()))
-    panels = figure.subplots(1, 5, sharey=True)
     labels = {
         "u": "Eastward u",
         "v": "Northward v",
@@ -117,17 +115,26 @@ def _profile(figure: FigureBase, dataset: xr.Dataset, moment: np.datetime64) -> 
         "speed": "Speed",
         "direction": "Direction",
     }
+    draw_profile(figure, dataset, moment, labels)[-1].set(xlim=(0, 360), xticks=[0, 180, 360])
+
+
+def draw_profile(
+    figure: FigureBase, dataset: xr.Dataset, moment: np.datetime64, labels: dict[str, str]
+) -> np.ndarray:
+    """The record nearest to the moment, with a panel for each variable that has a label."""
+    record = dataset.isel(time=int(np.abs(dataset["time"].values - moment).argmin()))
+    panels = figure.subplots(1, len(labels), sharey=True)
     for axes, (name, label) in zip(panels, labels.items(), strict=True):
         _component(axes, record, name)
         axes.set_xlabel(with_units(label, record[name]))
     panels[0].set_ylabel(distance_axis(record["height"])[1])
-    panels[-1].set(xlim=(0, 360), xticks=[0, 180, 360])
     key = [
         Line2D([], [], color=BLUE, marker="o", markersize=2.5, label="Good; bars are ±1 standard error"),
         Line2D([], [], color=VERMILION, marker="x", markersize=4, linestyle="", label="Rejected"),
     ]
     figure.legend(handles=key, loc="outside lower center", ncols=2)
     figure.suptitle(f"Profile of {period(*record['time_bounds'].values)}", fontsize=8)
+    return panels
 
 
 def _component(axes: Axes, record: xr.Dataset, name: str) -> None:
@@ -135,7 +142,9 @@ def _component(axes: Axes, record: xr.Dataset, name: str) -> None:
     values, good = record[name].values, record["qc"].values == 0
     errors = record[f"{name}_err"].values[good] if f"{name}_err" in record else None
     axes.errorbar(values[good], height[good], xerr=errors, fmt="o", color=BLUE, markersize=2, elinewidth=0.7)
-    axes.update_datalim([(0, height.min()), (0, height.max())])
+    axes.update_datalim(
+        [(0, height.min()), (0, height.max())], updatex=record[name].attrs.get("units") != "K"
+    )
     axes.autoscale_view()
     if np.isfinite(values[good]).any() and name != "direction":
         values = np.clip(values, *axes.set_xlim(axes.get_xlim()))  # a wild one sits on the frame

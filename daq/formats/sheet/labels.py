@@ -26,7 +26,8 @@ _WORDS = {
     "minute": "minute",
     "second": "second",
 }
-ROLES = tuple(_WORDS)
+TEMPERATURE_ROLES = ("temperature", "virtual_temperature")  # never guessed, since masts log so many
+ROLES = (*_WORDS, *TEMPERATURE_ROLES)
 WIND_ROLES = ("speed", "direction", "u", "v")
 _UNITS = {
     "speed": units.SPEED,

@@ -9,7 +9,7 @@ from itertools import chain, islice
 from pathlib import Path
 
 from daq.errors import InputError
-from daq.formats.sheet.labels import WIND_ROLES, Label, read_label
+from daq.formats.sheet.labels import TEMPERATURE_ROLES, WIND_ROLES, Label, read_label
 from daq.formats.text import read_lines
 
 MAX_ROWS = 1_000_000
@@ -97,7 +97,7 @@ def _find_header(path: Path, head: list[str], named: dict[str, str]) -> tuple[in
                 roles = {_label(name, name, named).role for name in names if not _NUMBER.fullmatch(name)} - {
                     None
                 }
-                if len(roles) > 1 and roles.intersection(WIND_ROLES):
+                if len(roles) > 1 and roles.intersection(WIND_ROLES + TEMPERATURE_ROLES):
                     candidates.append(
                         (separator != " ", not line.startswith("#"), len(roles), names, at, separator)
                     )

@@ -38,7 +38,7 @@ def read_winds(path: Path, hints: Hints) -> SheetWinds:
     rejected = read_numbers(table, qc, hints) != 0 if (qc := table.find("qc")) else False
     if count := np.sum(rejected):
         table.notes.append(f"rows left out because qc is not 0: {count}")
-    height = _height_column(table) if hints.height_m is None else None
+    height = height_column(table) if hints.height_m is None else None
     parts = []
     for height_m, level in _levels(table, height, hints):
         speed, direction = (np.where(rejected, np.nan, values) for values in _wind(level, hints))
@@ -57,10 +57,16 @@ def read_winds(path: Path, hints: Hints) -> SheetWinds:
     return SheetWinds(start_s, end_s, height_m, speed, direction, above_sea, list(dict.fromkeys(table.notes)))
 
 
-def _height_column(table: Table) -> Column | None:
+def height_column(table: Table) -> Column | None:
     """Of heights above both the ground and the sea, the former."""
     grounded = [c for c in table.columns if c.label.role == "height" and not c.label.above_sea]
     return grounded[0] if len(grounded) == 1 else table.find("height")
+
+
+def read_heights(table: Table, column: Column, hints: Hints) -> np.ndarray:
+    numbers = read_numbers(table, column, hints)
+    height_m = numbers * _factor(table, column, hints, "height")
+    return np.where(np.isin(numbers, _HEIGHT_FILLS) | (abs(height_m) > _MAX_HEIGHT_M), np.nan, height_m)
 
 
 def _levels(table: Table, height: Column | None, hints: Hints) -> list[tuple[float | np.ndarray, Table]]:
@@ -74,14 +80,7 @@ def _levels(table: Table, height: Column | None, hints: Hints) -> list[tuple[flo
             factor = _factor(table, column, hints, "height") if column.label.bare_number else 1
             levels.setdefault(column.label.height_m * factor, []).append(column)
     if height and len(levels) < 2:
-        numbers = read_numbers(table, height, hints)
-        height_m = numbers * _factor(table, height, hints, "height")
-        return [
-            (
-                np.where(np.isin(numbers, _HEIGHT_FILLS) | (abs(height_m) > _MAX_HEIGHT_M), np.nan, height_m),
-                table,
-            )
-        ]
+        return [(read_heights(table, height, hints), table)]
     if not levels:
         raise InputError(
             f"{table.path}: no column gives the height; give --height METRES or --column height=NAME, "

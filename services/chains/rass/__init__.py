@@ -1,0 +1,1 @@
+"""Temperature by radio-acoustic sounding."""
