@@ -73,11 +73,6 @@ class Life:
             raise StationError(f"done, but it will not outlast a restart: {error.strerror}") from None
 
     @property
-    def changes(self) -> dict[str, Any]:
-        """What differs from the station's file."""
-        return self.overrides.changes_to(self._instrument_table)
-
-    @property
     def _instrument_table(self) -> dict[str, Any]:
         return self.orders.table.get("instruments", {}).get(self.process.partition(".")[0], {})
 

@@ -189,7 +189,7 @@ class _Worker:
             life.trouble(name, raised.get(name, False))
         self._raised = set(raised)
         for chain in self._chains:
-            if advice := chain.advice():
+            if life.state == "running" and (advice := chain.advice()):
                 self._subscriber.tell("steer", settings=advice)
         life.trouble("outbox", self._outbox.failing or False)
         life.pulse()
