@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from services.plots import moments, spectra, wind
+from services.plots import echogram, moments, receivers, spectra, temperature, wind
 
 
 class Kind(NamedTuple):
@@ -17,17 +17,32 @@ class Kind(NamedTuple):
 
 
 _WIND = ("time_bounds", "height", "u", "v", "w", "u_err", "v_err", "w_err", "speed", "direction", "snr", "qc")
+_RASS = ("time_bounds", "height", "virtual_temperature", "beta", "qc")
 _DWELLS = ("time_bounds", "range", "azimuth", "zenith", "radial_velocity", "width", "qc")
 
-# A product's first kind is its default.
+# A product's default is the first kind for which the file has the variables.
 KINDS: dict[str, dict[str, Kind]] = {
     "wind": {
         "overview": Kind(wind.overview, _WIND, shows_one_time=True),
         "barbs": Kind(wind.barbs, _WIND),
         "snr": Kind(wind.snr, _WIND),
         "profile": Kind(wind.profile, _WIND, shows_one_time=True),
+        "turbulence": Kind(echogram.turbulence, (*_WIND, "sigma_w", "shear")),
     },
-    "moments": {"moments": Kind(moments.by_beam, (*_DWELLS, "snr"))},
+    "temperature": {
+        "overview": Kind(temperature.overview, _RASS, shows_one_time=True),
+        "profile": Kind(temperature.profile, _RASS, shows_one_time=True),
+    },
+    "echogram": {
+        "echogram": Kind(echogram.echogram, ("time_bounds", "height", "backscatter", "layer_strength", "qc"))
+    },
+    "moments": {
+        "moments": Kind(moments.by_beam, (*_DWELLS, "snr")),
+        "receivers": Kind(
+            receivers.by_height,
+            ("time_bounds", "volume_height", "bearing", "snr", "radial_velocity", "width", "qc"),
+        ),
+    },
     "spectra": {
         "spectra": Kind(
             spectra.range_doppler, (*_DWELLS, "velocity", "spectrum", "noise"), shows_one_time=True

@@ -47,7 +47,8 @@ def _kind(dataset: xr.Dataset, name: str | None, path: Path) -> Kind:
     kinds = KINDS[product]
     if name and name not in kinds:
         raise InputError(f"{path}: a {product} file has no figure {name!r}; --kind may be {', '.join(kinds)}")
-    return kinds[name or next(iter(kinds))]
+    fitting = [each for each, kind in kinds.items() if set(kind.needs) <= set(dataset.variables)]
+    return kinds[name or next(iter(fitting or kinds))]
 
 
 def _beside(path: Path, product: str, wanted: str) -> Path:

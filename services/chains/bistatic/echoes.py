@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.bistatic import level_noise
-from dsp.echoes import narrow
 from dsp.peaks import Peaks, find_peaks, fitted_spectra
 from dsp.pings import usable_pings
 from dsp.spectra import Spectra
@@ -16,7 +15,8 @@ from services.chains.profiler.dwell import Echo
 from services.chains.quality import Reason, Remark
 
 _MIN_RECORDS = 2
-_LASTING_SHARE = 0.35  # of its mean power, that an echo must have in most records
+_MAX_LOUDNESS = 2.5  # of a record's whole band, beside the quiet ones
+_LASTING_SHARE = 0.55  # of an echo's power, that its bins must hold in most records
 _DEEPEST_CANCELLING = 10**-5.5  # a fainter peak at rest may be what is left of the leakage
 _REST_WIDTH_M_S = 0.15
 
@@ -43,7 +43,7 @@ def read_receiver(receiver: int, span: Sequence[Record], settings: BistaticSetti
         blank = np.full(len(span[0].spectra.velocity), np.nan)
         qc = Reason.RECEIVER_FAULT if own else Reason.NO_ECHO
         return Reading(Echo(*np.full(6, np.nan)), blank, blank, np.nan, np.nan, 0, qc, remarks)
-    usable = usable_pings(np.array([each.spectra.power[[row]] for each, row in sound]))
+    usable = _usable(np.array([each.spectra.power[row] for each, row in sound]))
     kept = [pair for pair, keep in zip(sound, usable, strict=True) if keep]
     power = np.array([each.spectra.power[row] for each, row in kept])
     weight = np.mean([each.weight[row] for each, row in kept], axis=0)
@@ -71,23 +71,32 @@ def read_receiver(receiver: int, span: Sequence[Record], settings: BistaticSetti
     )
 
 
+def _usable(power: np.ndarray) -> np.ndarray:
+    """A roar lifts a record's floor, and a whine its total."""
+    quiet, total = usable_pings(power[:, None]), power.sum(axis=1)
+    return quiet & (total <= _MAX_LOUDNESS * np.quantile(total[quiet], 0.25, method="lower"))
+
+
 def _judge(
     peaks: Peaks, excess: np.ndarray, velocity: np.ndarray, leakage: float, settings: BistaticSettings
 ) -> np.ndarray:
     """The reasons against each peak. `excess` is each record's power above its noise."""
     step = velocity[1] - velocity[0]
     reach = 1.5 * peaks.width[0] + step
-    by_record = excess @ (np.abs(velocity[:, None] - peaks.velocity[0]) <= reach)
-    # A whine that sweeps through the band is in one record or two. The air is in all of them.
-    most = np.sort(by_record, axis=0)[(len(excess) - 1) // 2]
-    passing = (most < _LASTING_SHARE * by_record.mean(axis=0)) | (len(excess) < _MIN_RECORDS)
+    within = np.abs(velocity[:, None] - peaks.velocity[0]) <= reach
+    # A whine is in other bins with every record. The air stays.
+    typical = np.quantile(excess, 0.5, axis=0, method="lower") @ within
+    passing = (typical < _LASTING_SHARE * excess.mean(axis=0) @ within) | (len(excess) < _MIN_RECORDS)
+    passing = peaks.power <= np.nanmax(
+        peaks.power[0], where=passing, initial=0
+    )  # it spoils weaker ones' fits
     at_rest = np.abs(peaks.velocity) < np.maximum(peaks.width, step)
     leaked = at_rest & ((peaks.width < _REST_WIDTH_M_S) | (peaks.power < _DEEPEST_CANCELLING * leakage))
     cut_off = np.abs(peaks.velocity) + reach > velocity[-1]
     reasons = (
         passing * Reason.NO_CONSENSUS
         | leaked * Reason.CLUTTER
-        | narrow(peaks, settings.min_width_m_s) * Reason.POINT_TARGET
+        | (peaks.width < settings.min_width_m_s) * Reason.POINT_TARGET
         | (cut_off | (peaks.width > settings.max_width_m_s)) * Reason.IMPLAUSIBLE
     )
     return np.where(np.isnan(peaks.velocity), Reason.NO_ECHO, reasons)

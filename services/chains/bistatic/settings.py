@@ -10,7 +10,7 @@ from services.chains.profiler.settings import LimitSettings
 
 class BistaticSettings(LimitSettings, frozen=True, kw_only=True):
     average_s: Annotated[float, Meta(ge=1, le=3600)] = 600.0
-    false_alarm: Annotated[float, Meta(ge=1e-9, le=0.2)] = 0.01  # of one spectrum
+    false_alarm: Annotated[float, Meta(ge=1e-9, le=0.2)] = 1e-4  # of one spectrum
     max_wind_m_s: Annotated[float, Meta(ge=5, le=100)] = 45.0  # sets the band
     leakage_drift_hz: Annotated[float, Meta(gt=0, le=20)] = 4.0  # the fastest that is cancelled
     min_width_m_s: NonNegative = 0.08  # narrower peaks are tones
