@@ -8,6 +8,7 @@ from typing import Any, Protocol
 from daq.block import Block, Header
 from daq.errors import InputError
 from daq.formats.sigmf import SigmfRecording
+from daq.formats.sodar_wav import SodarSetup, SodarWav
 
 
 class Recording(Protocol):
@@ -28,7 +29,14 @@ class Recording(Protocol):
         """In the order of recording. Dwells and pings that overlap the span come whole."""
 
 
-def open_recording(path: Path) -> Recording:
+def open_recording(path: Path, setup: SodarSetup | None = None) -> Recording:
+    if is_wav(path):
+        if setup is None:
+            raise InputError(
+                f"{path}: a WAV file does not say what made it; "
+                "run `aerodaq process` with --config, and a station file that has the sodar"
+            )
+        return SodarWav(path, setup)
     if not is_recording(path):
         problem = "is not a recording" if os.path.lexists(path) else "no such file or folder"
         raise InputError(f"{path}: {problem}; give a .sigmf-meta file, or a folder that holds some")
@@ -37,12 +45,18 @@ def open_recording(path: Path) -> Recording:
 
 def is_recording(path: Path) -> bool:
     """Judged by the name alone."""
-    return _main_file(path).suffix == ".sigmf-meta"
+    return _main_file(path).suffix == ".sigmf-meta" or is_wav(path)
+
+
+def is_wav(path: Path) -> bool:
+    return _main_file(path).suffix.lower() == ".wav"
 
 
 def files_of(path: Path) -> list[Path]:
     """The files that make up a recording, as far as its name tells."""
     main = _main_file(path)
+    if is_wav(main):
+        return [main]
     return [each for each in (main, main.with_suffix(".sigmf-data")) if each.exists()]
 
 

@@ -15,6 +15,7 @@ from services.cli.options import FOLDER, PATH, Finite
 @click.option("--as", "chain", metavar="CHAIN", help="The chain to run, if the file does not say.")
 @click.option("--config", type=PATH, help="A station file, or a file with a [processing] table.")
 @click.option("--average", "average_s", type=Finite(1, 86_400), metavar="SECONDS", help="Averaging window.")
+@click.option("--start", metavar="TIME", help="When a WAV file starts, in UTC, if its name does not say.")
 @click.option("--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Override a processing key.")
 @click.option(
     "--jobs", type=click.IntRange(1, 1024), metavar="N", help="Processes to use.  [default: all cores]"
@@ -26,13 +27,14 @@ def process(
     chain: str | None,
     config: Path | None,
     average_s: float | None,
+    start: str | None,
     assignments: tuple[str, ...],
     jobs: int | None,
     scheduler: str | None,
 ) -> None:
     """Turn recordings and instrument files into products.
 
-    INPUT is a SigMF recording, METEK MRR raw spectra, NOAA PSL radials, or a folder of them.
+    INPUT is a SigMF recording, a sodar's WAV, METEK MRR raw spectra, NOAA PSL radials, or a folder.
     Run the same command again to resume, or to take in what the folder has gained.
     """
     # Before numpy loads. On small matrices its threads only spin, on the cores that the tasks need.
@@ -47,7 +49,7 @@ def process(
 
     if jobs and scheduler is not None:
         raise click.UsageError("a cluster has its own number of workers; give --jobs or --scheduler")
-    choices = Choices.from_flags(chain, average_s, config, assignments)
+    choices = Choices.from_flags(chain, average_s, config, assignments, start)
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task("Processing", total=None)

@@ -8,6 +8,7 @@ from pathlib import Path
 from daq.block import Block, Header
 from daq.errors import InputError
 from daq.formats.recording import Recording, files_of, open_recording
+from daq.formats.sodar_wav import SodarSetup
 from daq.utc import SECOND_NS
 
 _JITTER_NS = SECOND_NS  # continuous data may overlap by so much when its time is tied to UTC anew
@@ -28,9 +29,10 @@ class Piece:
     start_ns: int
     last_start_ns: int  # of its last capture; data that continues the piece starts later than this
     end_ns: int
+    setup: SodarSetup | None = None  # that a WAV file was opened with
 
     def blocks(self, start_ns: int | None) -> Iterator[Block]:
-        for block in open_recording(Path(self.path)).blocks(start_ns):
+        for block in open_recording(Path(self.path), self.setup).blocks(start_ns):
             if self.whole_file or self.first_sample <= block.header.first_sample < self.end_sample:
                 yield block
 
@@ -64,7 +66,9 @@ def _between_jumps(recording: Recording, path: str, stamp: tuple[int, ...]) -> l
             )
         if before is None or _jumps(before, header):
             first, start_ns = header.first_sample, header.time_ns
-            pieces.append(Piece(path, stamp, False, header.run_id, first, first, 0, *[start_ns] * 3))
+            pieces.append(
+                Piece(path, stamp, False, header.run_id, first, first, 0, start_ns, start_ns, start_ns)
+            )
         pieces[-1] = replace(
             pieces[-1],
             end_sample=block.end_sample,

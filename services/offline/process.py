@@ -9,7 +9,7 @@ from pathlib import Path
 
 from daq.errors import InputError
 from daq.formats.netcdf import ProductStore
-from daq.formats.recording import find_files, is_recording
+from daq.formats.recording import find_files, is_recording, is_wav
 from daq.product import Product
 from services.offline.choices import Choices
 from services.offline.cluster import dask_cluster
@@ -37,6 +37,8 @@ def process(
     keep_wisdom()
     began_s, summary = time.monotonic(), Summary(out)
     files = find_files(inputs)
+    if choices.start_ns is not None and sum(map(is_wav, files)) != 1:
+        raise InputError("--start dates one WAV file; give just one, or put the times in the files' names")
     if sequences := find_sequences(filter(is_recording, files), choices, summary.report):
         with open_journal(ProductStore(out)) as journal:
             _process_sequences(sequences, journal, summary, progress, jobs, scheduler)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
 from pathlib import Path
@@ -14,7 +14,7 @@ from daq import __version__
 from daq.config.site import Site
 from daq.config.station import Processing, processing_table
 from daq.errors import InputError
-from daq.formats.recording import open_recording
+from daq.formats.recording import is_wav, open_recording
 from services.offline.choices import Choices
 from services.offline.pieces import Piece, pieces_of
 
@@ -49,9 +49,10 @@ def find_sequences(
     recipes: dict[str, Recipe] = {}
     for path in paths:
         try:
-            recording = open_recording(path)
+            setup = choices.for_wav(path) if is_wav(path) else None
+            recording = open_recording(path, setup)
             recipe = Recipe(*choices.for_recording(recording), repr(recording.config.get("site")))
-            pieces = pieces_of(recording)
+            pieces = [replace(piece, setup=setup) for piece in pieces_of(recording)]
         except (InputError, OSError) as error:
             report(path, str(error))
             continue

@@ -55,6 +55,7 @@ class Dwell:
     spurious: np.ndarray  # (gates, peaks), true for what the instrument itself made
     reasons: int  # that reject the whole dwell
     remarks: np.ndarray  # (gates,)
+    pulse_width_m_s: float = 0.0  # the share of a peak's width that is the pulse's own spectrum
 
     @property
     def bin_m_s(self) -> float:

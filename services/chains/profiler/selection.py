@@ -138,5 +138,6 @@ def _echo(dwell: Dwell, velocity: np.ndarray, index: np.ndarray, present: np.nda
     if dwell.summed:
         velocity, gain = undo_summing(velocity, peaks.width, dwell.nyquist_m_s)
         power = power / gain
-    fields = (velocity, error, peaks.width, peaks.width_err, power, peaks.snr_db)
+    width = np.sqrt(np.maximum(peaks.width**2 - dwell.pulse_width_m_s**2, 0))
+    fields = (velocity, error, width, peaks.width_err, power, peaks.snr_db)
     return Echo(*np.where(present, [each[gates, index] for each in fields], np.nan).astype(np.float32))

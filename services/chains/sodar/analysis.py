@@ -5,19 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from dsp.carriers import common_interference
 from dsp.fixed_echoes import remove_fixed_echoes
 from dsp.noise import estimate_noise
 from dsp.peaks import Peaks, find_peaks
 from dsp.pings import HANN_BIN_CORRELATION, usable_pings
 from dsp.spectra import Spectra
-from dsp.swept_tones import mean_without_tones
+from dsp.stray_tones import mean_without_tones, steady_tones
 from services.chains.profiler.dwell import Dwell, Look
 from services.chains.quality import Reason, Remark, from_block_flags
 from services.chains.sodar.ping import MAX_RADIAL_M_S, Ping
 from services.chains.sodar.settings import SodarSettings
 
 _SKIRT_SHARE = 0.05  # of a peak's height; the pulse's side lobes lie just under it
+_PULSE_SPREAD = 0.376  # of the Gaussian as wide as a square pulse's spectrum, times the pulse's length
 _NOTABLE_SHARE = 0.5  # of a gate's power
 
 
@@ -37,13 +37,14 @@ def analyse(
     if not usable.any():
         reasons |= Reason.RECEIVER_FAULT
         usable[:] = True
-    own, each, averages = own[usable], each[usable], float(usable.sum())
+    own, heard, averages = own[usable], each[usable], float(usable.sum())
+    each = heard
 
     if settings.remove_clutter and not reasons & Reason.RECEIVER_FAULT:
         known = [ping.baseband[:length] for ping in earlier if len(ping.baseband) >= length]
         cleaned, kept = remove_fixed_echoes(np.array([*known, *own]), round(gates.pulse_s * gates.rate_hz))
-        before, each = each, gates.spectra(cleaned[len(known) :], range_m, sound_m_s)
-        remarks |= (each.sum(axis=(0, 2)) < _NOTABLE_SHARE * before.sum(axis=(0, 2))) * Remark.CLUTTER
+        each = gates.spectra(cleaned[len(known) :], range_m, sound_m_s)
+        remarks |= (each.sum(axis=(0, 2)) < _NOTABLE_SHARE * heard.sum(axis=(0, 2))) * Remark.CLUTTER
         averages = max(averages * kept, 1)
     power = each.mean(axis=0)
     if settings.remove_tones:
@@ -51,14 +52,22 @@ def analyse(
         remarks |= swept * Remark.SWEPT_TONE
 
     spectra = Spectra(power.astype(np.float32), gates.velocity, averages, HANN_BIN_CORRELATION)
-    steady = common_interference(spectra) if settings.remove_tones else np.zeros(len(gates.velocity))
+    steady = steady_tones(spectra, heard) if settings.remove_tones else np.zeros(len(gates.velocity))
     remarks |= steady.any() * Remark.CARRIER
     peaks = _find_peaks(spectra, steady, settings.false_alarm)
+    of_pulse_m_s = _PULSE_SPREAD / gates.pulse_s * sound_m_s / (2 * gates.tone_hz)
     look = Look(
         first.start_ns, pings[-1].end_ns, first.pointing, range_m, settings.beam_width_deg, listened_ns or 1
     )
     on_tone = peaks.power < 3 * np.interp(np.nan_to_num(peaks.velocity), gates.velocity, steady)
-    return Dwell(look, spectra, MAX_RADIAL_M_S, False, peaks, on_tone, reasons, remarks)
+    spurious = on_tone | _side_lobes(peaks, of_pulse_m_s)
+    return Dwell(look, spectra, MAX_RADIAL_M_S, False, peaks, spurious, reasons, remarks, of_pulse_m_s)
+
+
+def _side_lobes(peaks: Peaks, of_pulse_m_s: float) -> np.ndarray:
+    """In still air nothing blurs them. They lie at 1.4, 2.5, 3.5... over the pulse's length."""
+    near = np.abs(peaks.velocity[..., None] - peaks.velocity[:, None]) < 4 / _PULSE_SPREAD * of_pulse_m_s
+    return np.any(near & (peaks.power[..., None] < 3 * _SKIRT_SHARE * peaks.power[:, None]), axis=-1)
 
 
 def _find_peaks(spectra: Spectra, steady: np.ndarray, false_alarm: float) -> Peaks:

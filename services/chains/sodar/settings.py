@@ -4,7 +4,7 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from daq.config.section import NonNegative, Positive
+from daq.config.section import Positive
 from services.chains.profiler.settings import ProfilerSettings
 
 
@@ -14,11 +14,11 @@ class SodarSettings(ProfilerSettings, frozen=True, kw_only=True):
     max_noise_db: Annotated[float, Meta(ge=3, le=200)] = 5.0  # of a usable ping, above the quiet ones
     remove_tones: bool = True
     min_layer_db: Positive = 3.0
+    wav_first_select: int | None = None  # the beam of a WAV file's first ping; unset, the first listed
 
-    # The boundary layer is slower and more sheared than what a radar sees, and its echoes may be lines.
+    # The boundary layer is slower and more sheared than what a radar sees.
     unfold: bool = False
-    min_width_m_s: NonNegative = 0.0
-    clutter_m_s: Positive = 0.01
+    clutter_m_s: Positive = 0.01  # fixed echoes are gone by then, and calm air is at rest too
     min_fall_m_s: Positive = 3.0
     max_wind_m_s: Annotated[float, Meta(gt=0, le=200)] = 60.0
     max_shear_per_s: Positive = 0.4

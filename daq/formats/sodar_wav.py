@@ -1,0 +1,132 @@
+"""A WAV file of a sodar's sound, cut into the pings that a driver would have given."""
+
+import logging
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from daq.block import Block, Flag, Header
+from daq.config.acoustic import AcousticSounder
+from daq.errors import InputError
+from daq.formats.pulse_train import find_pulses, number_pulses
+from daq.formats.wav import WavFile
+from daq.utc import SECOND_NS, from_datetime
+
+_log = logging.getLogger(__name__)
+_STAMP = re.compile(
+    r"(?<!\d)(\d{4})-?(\d\d)-?(\d\d)[T_ -]?(\d\d)[-:.]?(\d\d)[-:.]?(\d\d)"
+    r"(?:\.(\d{1,6})(?!\d))?([+-]\d\d:?\d\d(?!\d))?(?!\d)"
+)
+
+
+@dataclass(frozen=True)
+class SodarSetup:
+    """What a WAV file does not say of itself."""
+
+    stream: str
+    sounder: AcousticSounder
+    first_select: int | None = None  # the first ping's beam; unset, the first that is listed
+    start_ns: int | None = None  # of the first sample; unset, the file's name tells
+
+
+class SodarWav:
+    def __init__(self, path: Path, setup: SodarSetup) -> None:
+        self.path, self.stream, self._setup = path, setup.stream, setup
+        self.chain: str | None = "sodar"
+        self.config: dict[str, Any] = {}
+        self._file = file = WavFile(path)
+        self._microphone = setup.sounder.microphone_input if file.channels > 1 else 0
+        self._length = round(setup.sounder.capture_s * file.rate_hz)
+        try:
+            self._pings = self._find_pings(
+                _named_start_ns(path) if setup.start_ns is None else setup.start_ns
+            )
+        except ValueError as error:
+            raise InputError(f"{path}: {error}") from None
+        self.total_samples = len(self._pings) * self._length
+        self.start_ns, self.end_ns = self._pings[0][1].time_ns, self._end_ns(self._pings[-1][1])
+
+    def headers(self) -> list[Header]:
+        return [header for _, header in self._pings]
+
+    def blocks(
+        self, start_ns: int | None = None, end_ns: int | None = None, max_samples: int = 2**20
+    ) -> Iterator[Block]:
+        for frame, header in self._pings:
+            if (start_ns is None or self._end_ns(header) > start_ns) and (
+                end_ns is None or header.time_ns < end_ns
+            ):
+                samples = self._file.read(frame, self._length)[:, self._microphone]
+                yield from Block(header, samples).split(max_samples)
+
+    def _end_ns(self, header: Header) -> int:
+        return header.advanced(self._length).time_ns
+
+    def _find_pings(self, start_ns: int) -> list[tuple[int, Header]]:
+        sounder, rate_hz, selects = self._setup.sounder, self._file.rate_hz, self._setup.sounder.selects
+        first = selects[0] if self._setup.first_select is None else self._setup.first_select
+        if first not in selects:
+            raise ValueError(f"wav_first_select: no beam has it; use one of {', '.join(map(str, selects))}")
+        pings: list[tuple[int, Header]] = []
+        expected = 0
+        for frame, number in number_pulses(self._pulse_frames(), sounder.ping_interval_s, rate_hz):
+            select = selects[(selects.index(first) + number) % len(selects)]
+            header = Header(
+                stream=self.stream,
+                run_id=self.path.name,
+                first_sample=number * self._length,
+                rate_ratio=(rate_hz, 1),
+                time_ns=start_ns + frame * SECOND_NS // rate_hz,
+                settings=sounder.block_settings(select, sounder.frequency_hz),
+                flags=int(Flag.GAP_BEFORE) * (number != expected),
+                capture_samples=self._length,
+            )
+            expected = number + 1
+            if frame + self._length <= self._file.frames:
+                pings.append((frame, header))
+        if not pings:
+            raise ValueError("it holds not one whole ping; check capture_s, or record for longer")
+        return pings
+
+    def _pulse_frames(self) -> np.ndarray:
+        sounder, file = self._setup.sounder, self._file
+        if self._microphone >= file.channels:
+            raise ValueError(f"it has channels 0 to {file.channels - 1}; make microphone_input one of them")
+        if sounder.frequency_hz > 0.46 * file.rate_hz:
+            raise ValueError(f"its rate of {file.rate_hz} Hz cannot hold the tone; correct frequency_hz")
+        for channel in dict.fromkeys([sounder.reference_input, self._microphone]):
+            if channel < file.channels and len(frames := find_pulses(file, channel, sounder)):
+                if frames[0] > 1.1 * sounder.ping_interval_s * file.rate_hz:
+                    _log.warning(
+                        "%s: the beams are counted from the first pulse, %.1f s in",
+                        self.path,
+                        frames[0] / file.rate_hz,
+                    )
+                return frames
+        raise ValueError(
+            f"it holds no pulses of {sounder.pulse_s:g} s at {sounder.frequency_hz:g} Hz; "
+            "check pulse_s, frequency_hz and reference_input in the config"
+        )
+
+
+def _named_start_ns(path: Path) -> int:
+    cure = "name it like sodar_20260527T210000Z.wav, or add --start 2026-05-27T21:00:00Z"
+    if not (found := _STAMP.search(path.stem)):
+        raise ValueError(f"its name does not tell when it starts; {cure}")
+    *fields, decimals, zone = found.groups()
+    try:
+        moment = datetime.fromisoformat(
+            "{}-{}-{}T{}:{}:{}.{}{}".format(*fields, decimals or "0", zone or "Z")
+        )
+    except ValueError:
+        raise ValueError(f"{found[0]} in its name is no time; {cure}") from None
+    if not 1970 <= moment.year < 2200:
+        raise ValueError(f"{found[0]} in its name is not between 1970 and 2200; {cure}")
+    if not zone and path.stem[found.end() :][:1] != "Z":
+        _log.warning("%s: the time in its name is taken as UTC; if it is not, add --start", path)
+    return from_datetime(moment.astimezone(UTC))
