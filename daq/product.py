@@ -19,7 +19,11 @@ class Variable(NamedTuple):
 
 @dataclass(frozen=True)
 class Product:
-    """`variables` change from record to record; `fixed` holds the coordinates, which do not."""
+    """`variables` change from record to record; `fixed` holds the coordinates, which do not.
+
+    A record is of a window, and timed at its centre, or of an event, and timed at its start. Events may
+    overlap, share a time and come in any order.
+    """
 
     instrument: str
     kind: str
@@ -28,10 +32,11 @@ class Product:
     variables: dict[str, Variable]
     fixed: dict[str, Variable] = field(default_factory=dict)
     attributes: Attributes = field(default_factory=dict)
+    is_event: bool = False
 
     @property
     def time_ns(self) -> int:
-        return (self.start_ns + self.end_ns) // 2
+        return self.start_ns if self.is_event else (self.start_ns + self.end_ns) // 2
 
     def __getitem__(self, name: str) -> np.ndarray:
         return (self.variables.get(name) or self.fixed[name]).values

@@ -77,6 +77,7 @@ class _Product(Struct, tag="product"):
     variables: dict[str, _Variable]
     fixed: dict[str, _Variable]
     attributes: Attributes
+    is_event: bool = False
 
 
 class _Envelope(Struct):
@@ -135,7 +136,14 @@ def decode(frames: Sequence[Any]) -> Delivery:
             variables, payload = _take_variables(body.variables, payload)
             fixed, payload = _take_variables(body.fixed, payload)
             message = Product(
-                body.instrument, body.kind, body.start_ns, body.end_ns, variables, fixed, body.attributes
+                body.instrument,
+                body.kind,
+                body.start_ns,
+                body.end_ns,
+                variables,
+                fixed,
+                body.attributes,
+                body.is_event,
             )
         case _:
             message = body
@@ -200,6 +208,7 @@ def _flatten_product(product: Product) -> tuple[_Product, bytes]:
         variables,
         fixed,
         product.attributes,
+        product.is_event,
     )
     return body, b"".join(chunks)
 

@@ -32,13 +32,14 @@ def to_dataset(products: Sequence[Product]) -> xr.Dataset:
 
 def to_record(product: Product) -> xr.Dataset:
     """One product, with its time as a scalar. Decoding is slow, so its values go into an earlier one's form."""
+    first = {"event" if product.is_event else "time": 0}
     with _forms_lock:
         layout = _layouts.of(product)
         if layout not in _forms:
-            _forms[layout] = to_dataset([product]).isel(time=0)
+            _forms[layout] = to_dataset([product]).isel(first)
         record = _forms[layout].copy(deep=True)
     if any(record.variables[name].dtype != each.values.dtype for name, each in product.variables.items()):
-        return to_dataset([product]).isel(time=0)  # xarray has masked it, or made times of it
+        return to_dataset([product]).isel(first)  # xarray has masked it, or made times of it
     for name, each in product.variables.items():
         record.variables[name].values = each.values.copy()
     record.variables["time"].values = np.array(product.time_ns, "M8[ns]")

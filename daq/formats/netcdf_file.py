@@ -5,9 +5,10 @@ import heapq
 import os
 import struct
 from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from itertools import chain
+from itertools import chain, takewhile
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -39,17 +40,23 @@ def receipt_for(name: str, layout: Layout, record: bytes) -> Receipt:
 def holds_record(path: Path, receipt: Receipt) -> bool:
     try:
         with _opened_like(path, receipt) as (layout, stored):
-            record = stored.at(receipt.time_s)
+            records = stored.at(receipt.time_s)
     except (OSError, Misfit):
         return False
-    return record is not None and receipt_for(receipt.name, layout, record) == receipt
+    return any(receipt_for(receipt.name, layout, record) == receipt for record in records)
 
 
 def remove_records(path: Path, receipts: list[Receipt]) -> None:
     """Takes out records that the file holds, and deletes the file if they were all it had."""
+    name, unwanted = receipts[0].name, set(receipts)
     times_s = {receipt.time_s for receipt in receipts}
     with _opened_like(path, receipts[0]) as (layout, stored):
-        if kept := [index for index in range(stored.count) if stored.time_s(index) not in times_s]:
+        if kept := [
+            index
+            for index in range(stored.count)
+            if stored.time_s(index) not in times_s
+            or receipt_for(name, layout, stored.record(index)) not in unwanted
+        ]:
             _replace(path, layout.head_for(len(kept)), map(stored.record, kept))
         else:
             path.unlink()
@@ -61,14 +68,15 @@ def _opened_like(path: Path, receipt: Receipt) -> Iterator[tuple[Layout, "_Store
     with path.open("rb") as file:
         head = bytearray(os.pread(file.fileno(), receipt.head_bytes, 0))
         head[RECORD_COUNT] = bytes(4)
-        layout = Layout(bytes(head), np.dtype(f"V{receipt.record_bytes}"), 0)
+        # A receipt does not say whether times may repeat, so allow it.
+        layout = Layout(bytes(head), np.dtype(f"V{receipt.record_bytes}"), 0, of_events=True)
         yield layout, _Stored(file, layout, _count_records(file, layout))
 
 
 def add_records(path: Path, layout: Layout, records: list[bytes]) -> list[bytes]:
-    """Stores the records that are new, and returns those whose time is taken by other values."""
+    """Stores the records that are new, and returns the windows whose time is taken by other values."""
     if not os.path.lexists(path):
-        new, refused = _sort_out(records, _Stored(None, layout, 0))
+        new, refused = _sort_out(records, _Stored(None, layout, 0), layout)
         _replace(path, layout.head_for(len(new)), new)
         return refused
     try:
@@ -77,7 +85,7 @@ def add_records(path: Path, layout: Layout, records: list[bytes]) -> list[bytes]
         raise Misfit(f"cannot be written ({error.strerror})") from None
     with file:
         stored = _Stored(file, layout, _count_records(file, layout))
-        new, refused = _sort_out(records, stored)
+        new, refused = _sort_out(records, stored, layout)
         if new and stored.count and _time_s(new[0]) < stored.time_s(stored.count - 1):
             merged = heapq.merge(map(stored.record, range(stored.count)), new, key=_time_s)
             _replace(path, layout.head_for(stored.count + len(new)), merged)
@@ -101,11 +109,11 @@ class _Stored:
     def time_s(self, index: int) -> float:
         return _time_s(self._read(index, 8))
 
-    def at(self, time_s: float) -> bytes | None:
+    def at(self, time_s: float) -> list[bytes]:
         if not self.count or time_s > self.time_s(self.count - 1):
-            return None
-        index = bisect_left(range(self.count - 1), time_s, key=self.time_s)
-        return self.record(index) if self.time_s(index) == time_s else None
+            return []
+        later = range(bisect_left(range(self.count - 1), time_s, key=self.time_s), self.count)
+        return [self.record(index) for index in takewhile(lambda each: self.time_s(each) == time_s, later)]
 
     def _read(self, index: int, size: int) -> bytes:
         assert self._file
@@ -124,19 +132,21 @@ def _count_records(file: BinaryIO, layout: Layout) -> int:
     stored = _Stored(file, layout, count)
     if os.fstat(file.fileno()).st_size < stored.offset(count):
         raise Misfit("is truncated")
-    if count > 1 and not 0 <= stored.time_s(count - 2) < stored.time_s(count - 1) <= 86_400:
-        raise Misfit("is damaged")
+    if count > 1:
+        before_s, last_s = stored.time_s(count - 2), stored.time_s(count - 1)
+        if not 0 <= before_s <= last_s <= 86_400 or (before_s == last_s and not layout.of_events):
+            raise Misfit("is damaged")
     return count
 
 
-def _sort_out(records: list[bytes], stored: _Stored) -> tuple[list[bytes], list[bytes]]:
-    new: dict[float, bytes] = {}
+def _sort_out(records: list[bytes], stored: _Stored, layout: Layout) -> tuple[list[bytes], list[bytes]]:
+    new: defaultdict[float, list[bytes]] = defaultdict(list)
     refused = []
     for record in records:
         time_s = _time_s(record)
-        if (stored.at(time_s) or new.setdefault(time_s, record)) != record:
-            refused.append(record)
-    return [new[time_s] for time_s in sorted(new)], refused
+        if record not in (held := stored.at(time_s) + new[time_s]):
+            (refused if held and not layout.of_events else new[time_s]).append(record)
+    return [record for time_s in sorted(new) for record in new[time_s]], refused
 
 
 def _append(file: BinaryIO, stored: _Stored, records: list[bytes]) -> None:

@@ -26,6 +26,7 @@ class Layout:
     head: bytes  # header and fixed variables, with a record count of 0
     record_type: np.dtype  # starts with the time, as a big-endian double
     midnight_ns: int
+    of_events: bool = False  # whose records may share a time
 
     def head_for(self, records: int) -> bytes:
         return self.head[: RECORD_COUNT.start] + records.to_bytes(4, "big") + self.head[RECORD_COUNT.stop :]
@@ -51,7 +52,16 @@ class Layouts:
             for name, variable in (product.variables | product.fixed).items()
         ]
         key = (
-            repr((midnight_ns, product.instrument, product.kind, product.attributes, described)),
+            repr(
+                (
+                    midnight_ns,
+                    product.instrument,
+                    product.kind,
+                    product.is_event,
+                    product.attributes,
+                    described,
+                )
+            ),
             *(variable.values.tobytes() for variable in product.fixed.values()),
         )
         layout = self._known.pop(key, None) or _encode(product, midnight_ns)
@@ -67,7 +77,7 @@ def _record_variables(product: Product, midnight_ns: int) -> dict[str, Variable]
 
     attributes: Attributes = {
         "standard_name": "time",
-        "long_name": "centre of the averaging period",
+        "long_name": "start of the event" if product.is_event else "centre of the averaging period",
         "units": f"seconds since {to_datetime(midnight_ns):%Y-%m-%d} 00:00:00",
         "units_metadata": "leap_seconds: none",
         "calendar": "standard",
@@ -96,16 +106,20 @@ def _global_attributes(product: Product) -> Attributes:
 def _encode(product: Product, midnight_ns: int) -> Layout:
     if {"time", "time_bounds"} & {*product.variables, *product.fixed}:
         raise ValueError(f"{product.kind}: time and time_bounds come from start_ns and end_ns")
-    changing = _record_variables(product, midnight_ns)
+    changing, records = _record_variables(product, midnight_ns), "time"
+    if product.is_event:
+        records = "event"
+        for name, variable in product.variables.items():
+            changing[name] = variable._replace(attributes=variable.attributes | {"coordinates": "time"})
     with _library_lock:
         dataset = netCDF4.Dataset("product", "w", memory=1, format="NETCDF3_64BIT_OFFSET")
         try:
             dataset.setncatts(_storable(_global_attributes(product)))
-            dataset.createDimension("time", None)
+            dataset.createDimension(records, None)
             for name, variable in product.fixed.items():
                 _define(dataset, name, variable, ())
             for name, variable in changing.items():
-                _define(dataset, name, variable, ("time",))
+                _define(dataset, name, variable, (records,))
             dataset.set_auto_maskandscale(False)
             for name, variable in product.fixed.items():
                 dataset[name][...] = variable.values
@@ -115,7 +129,10 @@ def _encode(product: Product, midnight_ns: int) -> Layout:
     # The image may be padded at its end, so only a record shows where records begin.
     head = image[: image.rindex(_RECORD_MARKER)]
     return Layout(
-        head[: RECORD_COUNT.start] + bytes(4) + head[RECORD_COUNT.stop :], _record_type(changing), midnight_ns
+        head[: RECORD_COUNT.start] + bytes(4) + head[RECORD_COUNT.stop :],
+        _record_type(changing),
+        midnight_ns,
+        product.is_event,
     )
 
 
@@ -133,7 +150,9 @@ def _define(dataset: netCDF4.Dataset, name: str, variable: Variable, leading: tu
     for key in _TYPED_LIKE_THE_VARIABLE & attributes.keys():
         attributes[key] = np.array(variable.attributes[key]).astype(code)
     # CF forbids missing values in coordinates and their bounds.
-    may_be_missing = code[0] == "f" and dimensions != (name,) and not name.endswith("_bounds")
+    may_be_missing = (
+        code[0] == "f" and dimensions != (name,) and name != "time" and not name.endswith("_bounds")
+    )
     fill_value = attributes.pop("_FillValue", np.nan if may_be_missing else None)
     dataset.createVariable(name, code, dimensions, fill_value=fill_value).setncatts(attributes)
 

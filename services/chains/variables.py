@@ -115,15 +115,32 @@ _CATALOGUE: dict[str, Attributes] = {
 }
 
 
+_METEORS: dict[str, Attributes] = {
+    "duration": _quantity("time for which the echo was heard", "s"),
+    "snr": _quantity("the echo's peak power over the noise in the band that detects it, in dB", _DECIBEL),
+    "doppler": _quantity("Doppler shift of the echo, positive for a shortening path", "Hz"),
+    "range": _quantity("distance to the trail", "m"),
+    "speed": _quantity("speed of the meteoroid", "m s-1", ancillary_variables="speed_err qc"),
+    "speed_err": _quantity("standard error of the speed", "m s-1"),
+    "decay_time": _quantity("time in which the echo's amplitude falls to 1/e", "s"),
+}
+
+
+def meteor_variables(**values: ArrayLike) -> dict[str, Variable]:
+    """The figures of one echo. Some names mean something else than in a profile."""
+    return {
+        name: _variable((), each, _METEORS.get(name) or _CATALOGUE[name]) for name, each in values.items()
+    }
+
+
+def _variable(dimensions: tuple[str, ...], values: ArrayLike, attributes: Attributes) -> Variable:
+    array = np.asarray(values)
+    return Variable(dimensions, array.astype(np.float32 if array.dtype.kind == "f" else np.int32), attributes)
+
+
 def variables(*dimensions: str, **values: ArrayLike) -> dict[str, Variable]:
     """Measurements, in single precision, and flags and counts, as integers."""
-    arrays = {name: np.asarray(each) for name, each in values.items()}
-    return {
-        name: Variable(
-            dimensions, each.astype(np.float32 if each.dtype.kind == "f" else np.int32), _CATALOGUE[name]
-        )
-        for name, each in arrays.items()
-    }
+    return {name: _variable(dimensions, each, _CATALOGUE[name]) for name, each in values.items()}
 
 
 def coordinates(site: Site, **axes: ArrayLike) -> dict[str, Variable]:

@@ -23,7 +23,8 @@ def archived_products(stream: str, kind: str, content: bytes) -> list[Product]:
         str(name): Variable(tuple(map(str, each.dims)), each.values, _plain(each.attrs))
         for name, each in dataset.drop_vars(["time", "time_bounds"]).variables.items()
     }
-    fixed = {name: each for name, each in stored.items() if "time" not in each.dimensions}
+    (records,) = dataset["time"].dims
+    fixed = {name: each for name, each in stored.items() if records not in each.dimensions}
     changing = [(name, each.dimensions[1:], each) for name, each in stored.items() if name not in fixed]
     attributes = _plain(dataset.attrs)
     return [
@@ -35,6 +36,7 @@ def archived_products(stream: str, kind: str, content: bytes) -> list[Product]:
             {name: Variable(axes, each.values[index, ...], each.attributes) for name, axes, each in changing},
             fixed,
             attributes,
+            is_event=records == "event",
         )
         for index, (start_ns, end_ns) in enumerate(bounds_ns)
     ]

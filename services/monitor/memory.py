@@ -9,10 +9,11 @@ import numpy as np
 
 from daq.bus import wire
 from daq.product import LIVE, Product
-from daq.utc import format_rfc3339
+from daq.utc import SECOND_NS, format_rfc3339
 
 _BYTES_PER_KIND = 8 * 2**20
 _MAX_KINDS = 256
+_LATEST_EVENT_NS = 600 * SECOND_NS  # a long event is reported after short ones that began later
 
 Beam = tuple[float, float]
 
@@ -41,13 +42,15 @@ class Memory:
                 return
             kept = self._kept.setdefault(key, [])
             place = bisect.bisect_left(kept, (item.time_ns,))
-            if kept[place : place + 1] == [item]:
+            end = bisect.bisect_left(kept, (item.time_ns + 1,))
+            if item in kept[place:end]:
                 return  # sent again after a restart
+            lateness_ns = _LATEST_EVENT_NS if product.is_event else 0
             # The clock went back, or the gates or the settings changed.
-            if kept and (place < len(kept) or kept[-1].layout != layout):
+            if kept and (item.time_ns + lateness_ns <= kept[-1].time_ns or kept[-1].layout != layout):
                 kept.clear()
                 self._bytes[key] = 0
-            kept.append(item)
+            kept.insert(end, item)
             self._bytes[key] = self._bytes.get(key, 0) + len(item.packed)
             while self._bytes[key] > _BYTES_PER_KIND and len(kept) > 1:
                 self._bytes[key] -= len(kept.pop(0).packed)

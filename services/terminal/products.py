@@ -20,7 +20,9 @@ _POSITION = ("latitude", "longitude", "altitude")
 
 
 def heading(record: xr.Dataset) -> Text:
-    start, end = np.datetime_as_string(record["time_bounds"].values, unit="s")
+    bounds = record["time_bounds"].values
+    is_brief = "duration" in record
+    start, end = np.datetime_as_string(bounds, unit="ms" if is_brief else "s")
     what = f"{record.attrs['instrument']} {record.attrs['product']}"
     scalars = [
         quantity(each) for each in record.data_vars.values() if not each.ndim and each.name not in _POSITION
