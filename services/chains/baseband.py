@@ -1,0 +1,261 @@
+"""A chain's own tuner: a continuous stream in, frames of baseband samples with their times out.
+
+Decimation, mixer phase and frames all follow the stream's sample index. So frames are the same, bit for
+bit, however blocks are cut and wherever a tuner starts, from `history_s` after that start.
+"""
+
+import math
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from daq.block import Block, Flag, Header
+from daq.errors import InputError
+from daq.utc import SECOND_NS
+from dsp.downconvert import Downconverter
+
+FLAT_SHARE = 0.75  # of the baseband rate, round 0 Hz
+_RETIE_NS = 50_000_000  # a sample clock is tied to UTC anew by steps smaller than this
+_STEPS = 32  # the downconverter tunes in such parts of its output rate, so its phase repeats exactly
+_FILTER_OUTPUTS = 48  # no downconverter's memory is longer
+_DECIMATIONS = sorted(
+    each
+    for each in (2**a * 3**b * 5**c for a in range(17) for b in range(11) for c in range(8))
+    if each <= 100_000
+)
+
+
+def channel_frequencies_hz(header: Header) -> tuple[float, ...]:
+    """The radio frequency at 0 Hz of each channel; NaN if it is not known."""
+    count, listed = int(header.settings.get("channels", 1)), header.settings.get("channel_frequencies_hz")
+    if listed is None:
+        return (float(header.settings.get("frequency_hz", math.nan)),) * count
+    try:
+        frequencies = tuple(map(float, str(listed).split(",")))
+    except ValueError:
+        frequencies = ()
+    if len(frequencies) != count:
+        raise InputError(f"channel_frequencies_hz is {listed!r:.60}; it must list {count} numbers")
+    return frequencies
+
+
+def by_channel(block: Block) -> np.ndarray:
+    """A view of shape (channels, n), or (channels, n, 2) for pairs."""
+    if "gates" in block.header.settings:
+        raise InputError("these are a radar's gated samples; choose a chain for radars")
+    return block.samples.swapaxes(0, 1) if "channels" in block.header.settings else block.samples[None]
+
+
+def is_real(block: Block) -> bool:
+    return by_channel(block).ndim == 2 and block.samples.dtype.kind != "c"
+
+
+def receiver_state(header: Header) -> tuple[object, ...]:
+    """What must stay the same for samples to be averaged together."""
+    keys = sorted(key for key in header.settings if key.startswith(("frequency", "channel", "gain")))
+    return header.rate_ratio, *((key, header.settings[key]) for key in keys)
+
+
+class Continuity:
+    """Tells an unbroken run of samples from a gap, a retune, a restart or a jump of the clock."""
+
+    def __init__(self) -> None:
+        self._expected: Header | None = None
+
+    def follows(self, block: Block) -> bool:
+        """Takes the next block, and says whether it continues the last."""
+        header, expected = block.header, self._expected
+        self._expected = header.advanced(len(block.samples))
+        return (
+            expected is not None
+            and not header.flags & Flag.GAP_BEFORE
+            and (header.run_id, header.first_sample) == (expected.run_id, expected.first_sample)
+            and abs(header.time_ns - expected.time_ns) <= _RETIE_NS
+            and receiver_state(header) == receiver_state(expected)
+        )
+
+    def is_over(self, time_ns: int) -> bool:
+        """Whether no block that starts at this time or later can continue the run."""
+        return self._expected is None or time_ns > self._expected.time_ns + _RETIE_NS
+
+
+@dataclass(frozen=True)
+class Band:
+    """What a tuner gives. The tuples have an entry for each row of its frames."""
+
+    rate_hz: Fraction
+    decimation: int
+    channel: tuple[int, ...]
+    offset_hz: tuple[float, ...]  # the stream's frequency that is at 0 Hz
+    frequency_hz: tuple[float | None, ...]  # the radio frequency there, if it is known
+
+
+@dataclass(frozen=True)
+class Frame:
+    """`samples` is complex64 of shape (rows, n), in the stream's units; a real cosine gives half its size."""
+
+    band: Band
+    index: int  # of the first sample, which shows the stream's sample `index × band.decimation`
+    time_ns: int  # of the first sample, with the filter's delay removed
+    samples: np.ndarray
+    flags: int  # of the blocks that it came from
+    follows: bool  # the frame before, with no break
+
+    def time_of(self, sample: int) -> int:
+        return self.time_ns + int(sample * SECOND_NS / self.band.rate_hz)
+
+    @property
+    def end_ns(self) -> int:
+        return self.time_of(self.samples.shape[1])
+
+
+class Tuner:
+    """Gives a row for each frequency on each channel that holds it, or on `channel` (from 0) alone.
+
+    `frequencies_hz` are radio frequencies; without them, `offsets_hz` count from each channel's 0 Hz. The
+    rate is the lowest that keeps `bandwidth_hz` flat, but at most the stream's and at least 1/100 000 of it.
+    Frames last `frame_s`; the first and last of a run are shorter. About 15 baseband samples at each end
+    of a run, where the filter is not full, are left out. Samples that are not finite spoil as many.
+    """
+
+    def __init__(
+        self,
+        bandwidth_hz: float,
+        frame_s: float,
+        *,
+        frequencies_hz: Sequence[float] = (),
+        offsets_hz: Sequence[float] = (0.0,),
+        channel: int | None = None,
+    ) -> None:
+        self._bandwidth_hz, self._frame_s, self._channel = bandwidth_hz, frame_s, channel
+        self._frequencies_hz, self._offsets_hz = frequencies_hz, offsets_hz
+        self._continuity = Continuity()
+        self._run: _Run | None = None
+        # Bounds both the time to settle and the wait for a sample to come out in a frame.
+        self.history_s = 2 * frame_s + _FILTER_OUTPUTS * FLAT_SHARE / bandwidth_hz + _RETIE_NS / SECOND_NS
+
+    @property
+    def pending_ns(self) -> int | None:
+        """During a run, about the time of the next frame's start. Else None."""
+        return self._run.pending_ns if self._run else None
+
+    def push(self, block: Block) -> list[Frame]:
+        if not len(block.samples):
+            return []
+        frames = []
+        if not (self._continuity.follows(block) and self._run):
+            run = _Run(self.band(block), block.header, self._frame_s)
+            frames, self._run = self.flush(), run
+        return frames + self._run.push(block)
+
+    def advance(self, time_ns: int) -> list[Frame]:
+        """Learns that no block will start before this time."""
+        return self.flush() if self._continuity.is_over(time_ns) else []
+
+    def flush(self) -> list[Frame]:
+        run, self._run = self._run, None
+        return run.flush() if run else []
+
+    def band(self, block: Block) -> Band:
+        """What such a block is tuned to. InputError if it does not hold what was asked for."""
+        try:
+            return self._band(block.header, is_real(block))
+        except InputError:
+            self._continuity = Continuity()  # so that the next block is refused too
+            raise
+
+    def _band(self, header: Header, real: bool) -> Band:
+        centres, rate_hz = channel_frequencies_hz(header), float(header.rate_hz)
+        if self._channel is not None and self._channel >= len(centres):
+            raise InputError(f"channel: the stream has {len(centres)}, counted from 0; choose one of them")
+        channels = range(len(centres)) if self._channel is None else [self._channel]
+        low_hz, high_hz = 0 if real else -rate_hz / 2, rate_hz / 2
+        rows = []
+        for wanted_hz in self._frequencies_hz or self._offsets_hz:
+            zeros = {each: centres[each] if self._frequencies_hz else 0.0 for each in channels}
+            if all(map(math.isnan, zeros.values())):
+                raise InputError("the stream does not say what it is tuned to; give an offset instead")
+            held = [
+                (n, wanted_hz - zero) for n, zero in zeros.items() if low_hz <= wanted_hz - zero <= high_hz
+            ]
+            if not held:
+                spans = dict.fromkeys(f"{z + low_hz:.10g} to {z + high_hz:.10g}" for z in zeros.values())
+                raise InputError(
+                    f"{wanted_hz:.10g} Hz is outside the stream's {', '.join(spans)} Hz; "
+                    "choose a frequency inside, or retune the receiver"
+                )
+            rows += held
+        most = max(rate_hz * FLAT_SHARE / self._bandwidth_hz, 1)
+        decimation = _DECIMATIONS[bisect_right(_DECIMATIONS, most) - 1]
+        radio = tuple(None if math.isnan(centres[n]) else centres[n] + offset for n, offset in rows)
+        channel, offsets = zip(*rows, strict=True)
+        return Band(header.rate_hz / decimation, decimation, channel, offsets, radio)
+
+
+class _Run:
+    """The tuning of one unbroken run of samples."""
+
+    def __init__(self, band: Band, header: Header, frame_s: float) -> None:
+        self._band, decimation = band, band.decimation
+        self._length = max(round(frame_s * band.rate_hz), 1)
+        cycles = [Fraction(each) / band.rate_hz for each in band.offset_hz]  # in one output
+        steps = [round(each * _STEPS) for each in cycles]
+        self._converters = [Downconverter(_STEPS * decimation, each, decimation) for each in steps]
+        delay = self._converters[0].delay_samples // decimation
+        # What is left of the tuning is an integer phase, in 2**-64 cycles, that wraps exactly.
+        rest = [Fraction(step, _STEPS) - each for step, each in zip(steps, cycles, strict=True)]
+        self._phase_steps = np.array([[round(each * 2**64) % 2**64] for each in rest], np.uint64)
+        silence = np.zeros(header.first_sample % (_STEPS * decimation), np.complex64)
+        for converter in self._converters:
+            converter.process(silence)
+        self._index, self._unsettled = -(-header.first_sample // decimation) + delay, 2 * delay
+        self._parts: list[np.ndarray] = []
+        self._count = 0
+        self._headers: list[Header] = []  # of the blocks since the next frame's start
+        self._follows = False
+
+    @property
+    def pending_ns(self) -> int:
+        return self._time_ns(self._headers[0], self._index)
+
+    def push(self, block: Block) -> list[Frame]:
+        channels = by_channel(block)
+        rows = zip(self._converters, self._band.channel, strict=True)
+        outputs = np.array([converter.process(channels[each]) for converter, each in rows])
+        self._parts.append(outputs[:, self._unsettled :])
+        self._unsettled = max(self._unsettled - outputs.shape[1], 0)
+        self._count += self._parts[-1].shape[1]
+        self._headers.append(block.header)
+        frames = []
+        while self._count >= (length := self._length - self._index % self._length):
+            frames.append(self._cut(length))
+        return frames
+
+    def flush(self) -> list[Frame]:
+        return [self._cut(self._count)] if self._count else []
+
+    def _cut(self, length: int) -> Frame:
+        held = self._parts[0] if len(self._parts) == 1 else np.concatenate(self._parts, axis=1)
+        index, decimation = self._index, self._band.decimation
+        self._parts, self._count, self._index = [held[:, length:]], self._count - length, index + length
+        phases = (np.uint64(index) + np.arange(length, dtype=np.uint64)) * self._phase_steps / 2.0**64
+        with np.errstate(invalid="ignore"):
+            samples = (held[:, :length] * np.exp(2j * np.pi * phases)).astype(np.complex64)
+        starts = [each.first_sample for each in self._headers]
+        first = bisect_right(starts, index * decimation) - 1
+        last = bisect_right(starts, self._index * decimation - 1) - 1
+        flags = 0
+        for header in self._headers[first if self._follows else 0 : last + 1]:
+            is_news = not self._follows or header.first_sample >= index * decimation
+            flags |= header.flags if is_news else header.advanced(1).flags
+        frame = Frame(
+            self._band, index, self._time_ns(self._headers[first], index), samples, flags, self._follows
+        )
+        self._headers, self._follows = self._headers[last:], True
+        return frame
+
+    def _time_ns(self, header: Header, index: int) -> int:
+        return header.advanced(index * self._band.decimation - header.first_sample).time_ns
