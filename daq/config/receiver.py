@@ -1,0 +1,27 @@
+"""What every radio receiver has, whichever device it is."""
+
+from fractions import Fraction
+from typing import Annotated
+
+from msgspec import Meta
+
+from daq.block import Settings
+from daq.config.section import Section
+
+
+class Receiver(Section, frozen=True, kw_only=True):
+    frequency_hz: Annotated[float, Meta(gt=0, le=1e12)]  # the middle of the band
+    sample_rate_hz: Annotated[float, Meta(ge=100, le=1e9)]
+    timeout_s: Annotated[float, Meta(ge=0.05, le=600)] = 5.0
+
+    @property
+    def true_rate_hz(self) -> Fraction:
+        return exact_rate_hz(self.sample_rate_hz)
+
+    def block_settings(self) -> Settings:
+        return {"frequency_hz": self.frequency_hz}
+
+
+def exact_rate_hz(rate_hz: float) -> Fraction:
+    """The ratio that a rounded rate such as 100e6 / 3 stands for."""
+    return Fraction(rate_hz).limit_denominator(10**6)

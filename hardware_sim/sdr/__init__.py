@@ -1,0 +1,1 @@
+"""A simulated radio band, and the receivers that serve it."""
