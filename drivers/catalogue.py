@@ -2,9 +2,11 @@
 
 from daq.config.dataq import Dataq
 from daq.config.redpitaya import RedPitaya
+from daq.config.rtl_tcp import RtlTcp
 from daq.config.soundcard import SoundCard
 from daq.plugins import Plugin
 
 DATAQ = Plugin(Dataq, "drivers.dataq:DataqDriver")
 REDPITAYA = Plugin(RedPitaya, "drivers.redpitaya:radar")
 SOUNDCARD = Plugin(SoundCard, "drivers.soundcard:SoundCardDriver")
+RTL_TCP = Plugin(RtlTcp, "drivers.rtl_tcp:RtlTcpDriver")

@@ -2,9 +2,11 @@
 
 from daq.plugins import Plugin
 from hardware_sim.dataq.settings import DataqSimulation
+from hardware_sim.sdr.settings import RtlTcpSimulation
 from hardware_sim.settings import RedPitayaSimulation
 from hardware_sim.soundcard.settings import SoundCardSimulation
 
 DATAQ = Plugin(DataqSimulation, "hardware_sim.dataq.simulator:DataqSimulator")
 REDPITAYA = Plugin(RedPitayaSimulation, "hardware_sim.redpitaya.simulator:RedPitayaSimulator")
 SOUNDCARD = Plugin(SoundCardSimulation, "hardware_sim.soundcard.simulator:SoundCardSimulator")
+RTL_TCP = Plugin(RtlTcpSimulation, "hardware_sim.sdr.rtl_tcp:RtlTcpSimulator")
