@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from dsp.bistatic import level_noise
 from dsp.peaks import Peaks, find_peaks, fitted_spectra
@@ -17,6 +18,7 @@ from services.chains.quality import Reason, Remark
 _MIN_RECORDS = 2
 _MAX_LOUDNESS = 2.5  # of a record's whole band, beside the quiet ones
 _LASTING_SHARE = 0.55  # of an echo's power, that its bins must hold in most records
+_GUST_M_S = 1.5
 _DEEPEST_CANCELLING = 10**-5.5  # a fainter peak at rest may be what is left of the leakage
 _REST_WIDTH_M_S = 0.15
 
@@ -84,7 +86,8 @@ def _judge(
     step = velocity[1] - velocity[0]
     reach = 1.5 * peaks.width[0] + step
     within = np.abs(velocity[:, None] - peaks.velocity[0]) <= reach
-    # A whine is in other bins with every record. The air stays.
+    # A whine is in other bins with every record. Gusts move the air's echo only a little.
+    excess = ndimage.uniform_filter1d(excess, int(_GUST_M_S / step) | 1, axis=1)
     typical = np.quantile(excess, 0.5, axis=0, method="lower") @ within
     passing = (typical < _LASTING_SHARE * excess.mean(axis=0) @ within) | (len(excess) < _MIN_RECORDS)
     passing = peaks.power <= np.nanmax(

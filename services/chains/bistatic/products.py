@@ -36,7 +36,8 @@ def readings_product(
     def column(name: str) -> np.ndarray:
         return np.array([getattr(each, name) for each in readings])
 
-    echo, axes = Echo(*column("echo").T), {"receiver": np.arange(1, len(readings) + 1)}
+    echo, (start_ns, end_ns) = Echo(*column("echo").T), bounds
+    axes: dict[str, np.ndarray] = {"receiver": np.arange(1, len(readings) + 1)}
     values = variables(
         "receiver",
         noise=column("noise"),
@@ -55,7 +56,7 @@ def readings_product(
         values |= variables(
             "receiver", "velocity", spectrum=_decibels(column("spectrum")), fit=_decibels(column("fit"))
         )
-    product = labels.product(kind, *bounds, values, **axes)
+    product = labels.product(kind, start_ns, end_ns, values, **axes)
     places = variables("receiver", volume_height=layout.height_m[layout.level], bearing=layout.bearing_deg)
     return replace(product, fixed=product.fixed | places)
 
