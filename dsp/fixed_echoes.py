@@ -11,6 +11,7 @@ from scipy.linalg import solve_toeplitz
 _MAX_TARGETS = 4
 _MIN_CONTRAST = 2.0  # over the air on either side
 _MAX_FADING = 0.65  # the variance of the power over its squared mean, which for air is 1
+_LOUD = 2.0  # times the quiet pings' power
 _LOADING = 0.02  # keeps the fit from leaning on the exact shape of the pulse's edges
 
 
@@ -19,9 +20,10 @@ def remove_fixed_echoes(pings: np.ndarray, pulse: int) -> tuple[np.ndarray, floa
 
     Also returns the share of the pings' independence that is left. The air's mean power is unchanged.
     """
-    late_power = np.mean(np.abs(pings[:, pings.shape[1] // 2 :]) ** 2, axis=1, dtype=float)
+    # Loud pings must count for little, or their tones would be lent to all. The median ignores a mast.
+    late_power = np.median(np.abs(pings[:, pings.shape[1] // 2 :]).astype(float) ** 2, axis=1)
     quiet = np.quantile(late_power[late_power > 0], 0.25, method="lower") if late_power.any() else 1.0
-    weight = (late_power > 0) * 2 * quiet / np.maximum(late_power, 2 * quiet)
+    weight = (late_power > 0) / np.maximum(late_power / (_LOUD * quiet), 1) ** 2
     if np.count_nonzero(weight) < 2:
         return np.zeros_like(pings), 0.0
     weight /= weight.sum()
@@ -45,7 +47,7 @@ def _wandering_targets(pings: np.ndarray, weight: np.ndarray, pulse: int) -> lis
     before = np.where(starts - side >= side, starts - side, starts + side)
     after = np.where(starts + side < len(mean), starts + side, before)
     air = (mean[before.clip(max=len(mean) - 1)] + mean[after.clip(max=len(mean) - 1)]) / 2
-    fading = weight @ (power / mean - 1) ** 2
+    fading = weight @ np.minimum(power / mean - 1, 3) ** 2  # so that one passing tone does not decide
     wandering = mean - np.abs(weight @ matched) ** 2
     likely = (fading < _MAX_FADING) & (mean > (_MIN_CONTRAST + 8 / count) * air) & (wandering > 1.5 * air)
     score = np.where(likely & (starts >= pulse), mean, 0)
