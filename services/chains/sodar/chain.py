@@ -137,7 +137,9 @@ class SodarChain(Chain):
         self._earlier += pings
         steepest: Pointing = min((ping.pointing for ping in self._earlier), key=lambda each: each[::-1])
         shown = [dwell for dwell in dwells if dwell.look.pointing == steepest][:1]
-        echograms = [echogram_product(self._labels, dwell, self._settings.min_layer_db) for dwell in shown]
+        echograms = [
+            echogram_product(self._labels, dwell, self._step, self._settings.min_layer_db) for dwell in shown
+        ]
         return echograms + self._profiler.add(*dwells)
 
     def _bounds_ns(self, pings: list[Ping]) -> tuple[int, int]:

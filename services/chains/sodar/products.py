@@ -62,7 +62,7 @@ class SodarProfiler(Profiler):
         return spread
 
 
-def echogram_product(labels: Labels, dwell: Dwell, min_layer_db: float) -> Product:
+def echogram_product(labels: Labels, dwell: Dwell, step: tuple[int, int], min_layer_db: float) -> Product:
     look = dwell.look
     power = np.fmax.reduce(np.where(dwell.spurious, np.nan, dwell.peaks.power), axis=-1)
     backscatter = range_corrected_db(power, look.range_m)
@@ -74,4 +74,4 @@ def echogram_product(labels: Labels, dwell: Dwell, min_layer_db: float) -> Produ
         qc=np.isnan(power) * Reason.NO_ECHO | dwell.reasons,
         remarks=dwell.remarks,
     )
-    return labels.product("echogram", look.start_ns, look.end_ns, values, height=look.height_m)
+    return labels.product("echogram", *step, values, height=look.height_m)
