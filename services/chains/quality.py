@@ -25,6 +25,10 @@ class Reason(IntFlag):
     DISCONTINUOUS = 8192
     IMPLAUSIBLE = 16384
     OFF_BRAGG = 32768
+    AIRCRAFT = 65536
+    LIGHTNING = 131072
+    TRANSMITTER = 262144
+    DIFFUSE = 524288
 
 
 class Remark(IntFlag):

@@ -133,6 +133,49 @@ def meteor_variables(**values: ArrayLike) -> dict[str, Variable]:
     }
 
 
+_RADIO: dict[str, Attributes] = {
+    "channel": _quantity("number of the channel, counted from 0", "1"),
+    "frequency": _quantity("frequency", "Hz"),
+    "centre_frequency": _quantity("radio frequency at the channel's 0 Hz", "Hz"),
+    "offset": _quantity("frequency from the receiver's 0 Hz", "Hz"),
+    "shift": _quantity("frequency above the carrier's nominal one", "Hz"),
+    "spectrum": _quantity("power in the bin, in dB of squared input units", _DECIBEL),
+    "total_power": _quantity("power in all bins, in squared input units", "1"),
+    "doppler": _quantity("Doppler shift, positive when the frequency rises", "Hz", ancillary_variables="qc"),
+    "doppler_err": _quantity("standard error of the Doppler shift", "Hz"),
+    "width": _quantity("standard deviation of the carrier's spectrum", "Hz"),
+    "power": _quantity("power of the carrier, in squared input units", "1"),
+    "level": _quantity("amplitude of the carrier, in dB of input units", _DECIBEL),
+    "snr": _quantity("signal-to-noise ratio over the Nyquist band after tuning, in dB", _DECIBEL),
+    "mode": _quantity("rank of the mode, 1 being the strongest", "1"),
+    "modes": _quantity("modes that are resolved", "1"),
+    "mode_doppler": _quantity("Doppler shift of the mode", "Hz"),
+    "mode_width": _quantity("standard deviation of the mode's spectrum", "Hz"),
+    "mode_power": _quantity("power of the mode, in squared input units", "1"),
+    "mode_separation": _quantity("distance between the two strongest modes", "Hz"),
+    "beat_frequency": _quantity("frequency of the strongest periodic fading", "Hz"),
+    "electron_density_rate": _quantity("size of the rate of change of electron density", "m-3 s-1"),
+    "correlation_dimension": _quantity("correlation dimension of the envelope", "1"),
+    "fading_frequency": _quantity("frequency of the fading", "Hz"),
+    "fading_spectrum": _quantity("variance in the bin of the power over its mean, in dB", _DECIBEL),
+}
+
+
+def radio_variables(*dimensions: str, **values: ArrayLike) -> dict[str, Variable]:
+    """The figures of a receiver's spectrum or carriers. Some names mean something else than in a profile."""
+    return {
+        name: _variable(dimensions, each, _RADIO.get(name) or _CATALOGUE[name])
+        for name, each in values.items()
+    }
+
+
+def radio_axes(dimension: str, **values: ArrayLike) -> dict[str, Variable]:
+    """In double precision, which a radio frequency needs."""
+    return {
+        name: Variable((dimension,), np.asarray(each, float), _RADIO[name]) for name, each in values.items()
+    }
+
+
 def _variable(dimensions: tuple[str, ...], values: ArrayLike, attributes: Attributes) -> Variable:
     array = np.asarray(values)
     return Variable(dimensions, array.astype(np.float32 if array.dtype.kind == "f" else np.int32), attributes)

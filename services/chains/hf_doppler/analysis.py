@@ -1,0 +1,120 @@
+"""From the baseband samples of a window, and of the time before it, to what each carrier did."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dsp.carrier_lines import (
+    Line,
+    LineSpectrum,
+    beat_frequency,
+    fading_spectrum,
+    find_modes,
+    find_trace,
+    line_spectrum,
+    measure_trace,
+    noise_density,
+)
+from dsp.dimension import correlation_dimension
+from services.chains.baseband import Band
+from services.chains.hf_doppler.settings import HfDopplerSettings
+from services.chains.quality import Reason
+
+FEWEST_SAMPLES = 8
+FASTEST_FADING_HZ = 5.0
+_RECEIVER_FLAT_SHARE = 0.9  # of an undecimated stream's band
+_FEWEST_BINS = 16  # among which noise and a carrier can be told apart
+_WIDE_SHARE = 0.25  # of the band
+_LEAST_CORE_SHARE = 0.75
+_ENVELOPE_RATE_HZ = 20.0
+_ENVELOPE_BAND_HZ = 2.0
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Of one carrier."""
+
+    qc: int
+    density: float = np.nan  # of the noise, in one hertz
+    line: Line = field(default_factory=Line)
+    modes: list[Line] = field(default_factory=list)
+    beat_hz: float = np.nan
+
+
+@dataclass(frozen=True)
+class Analysis:
+    readings: list[Reading]
+    spectrum: LineSpectrum
+    fading: LineSpectrum
+
+
+def half_band_hz(band: Band, settings: HfDopplerSettings) -> float:
+    return min(settings.bandwidth_hz, _RECEIVER_FLAT_SHARE * float(band.rate_hz)) / 2
+
+
+def analyse(
+    window: list[np.ndarray], context: list[np.ndarray], band: Band, settings: HfDopplerSettings
+) -> Analysis:
+    """Both are unbroken runs of shape (carriers, n), and `context` holds `window`."""
+    rate_hz, edge_hz = float(band.rate_hz), half_band_hz(band, settings)
+    is_faulty = ~np.all(np.abs(np.hstack(context)) < 1e15, axis=1) | ~np.hstack(window).any(axis=1)
+    window, context = ([np.where(is_faulty[:, None], 0, run) for run in each] for each in (window, context))
+    finest = round(rate_hz / settings.resolution_hz)
+    points = max(min(finest, _longest(context) // 3), min(_longest(context), 2 * _FEWEST_BINS))
+    steady = line_spectrum(context, rate_hz, points).between(-edge_hz, edge_hz)
+    own = line_spectrum(window, rate_hz, min(points, _longest(window)))
+    fading = fading_spectrum(context, rate_hz, points)
+    readings = [
+        Reading(Reason.RECEIVER_FAULT)
+        if faulty
+        else _read(own.row(row), steady.row(row), fading.row(row), settings)
+        for row, faulty in enumerate(is_faulty)
+    ]
+    return Analysis(readings, own, fading)
+
+
+def envelope_dimension(run: np.ndarray, rate_hz: float) -> float:
+    """Of the envelope, filtered to 2 Hz and taken at about 20 samples a second."""
+    half = round(2 * rate_hz / _ENVELOPE_BAND_HZ)
+    taps = np.sinc(2 * _ENVELOPE_BAND_HZ / rate_hz * np.arange(-half, half + 1)) * np.hanning(2 * half + 1)
+    envelope = np.convolve(np.abs(run), taps, "valid")
+    return correlation_dimension(envelope[:: max(round(rate_hz / _ENVELOPE_RATE_HZ), 1)])
+
+
+def _longest(runs: list[np.ndarray]) -> int:
+    return max(run.shape[1] for run in runs)
+
+
+def _read(
+    own: LineSpectrum, steady: LineSpectrum, fading: LineSpectrum, settings: HfDopplerSettings
+) -> Reading:
+    if len(steady.power) < FEWEST_SAMPLES:
+        return Reading(Reason.NO_ECHO)
+    density, false_alarm = noise_density(steady), settings.false_alarm
+    trace_hz = find_trace(steady, density, false_alarm, settings.mode_spread_hz)
+    # The trace is known by now, so the window's own test has one chance to err, not one in every bin.
+    if not (trace_hz and (line := measure_trace(own, density, trace_hz, false_alarm**0.5)).power > 0):
+        return Reading(Reason.NO_ECHO, density)
+    qc, whole = Reason(0), measure_trace(steady, density, trace_hz, false_alarm**0.5)
+    modes = find_modes(steady, density, trace_hz, false_alarm)
+    is_cut_off = (
+        not abs(whole.doppler_hz) + 2 * whole.width_hz + steady.resolution_hz < steady.frequency_hz[-1]
+    )
+    if is_cut_off or not line.doppler_err_hz <= settings.max_error_hz:
+        qc |= Reason.UNCERTAIN
+    if _has_dissolved(steady, trace_hz, modes):
+        qc |= Reason.DIFFUSE
+    beat_hz = beat_frequency(
+        fading.between(0, max(FASTEST_FADING_HZ, _FEWEST_BINS * fading.step_hz)), false_alarm
+    )
+    return Reading(qc, density, line, modes, beat_hz)
+
+
+def _has_dissolved(spectrum: LineSpectrum, trace_hz: tuple[float, float], modes: list[Line]) -> bool:
+    """A wide trace hides the noise floor, so its mean holds only while most of the band's power is in its core."""
+    band_hz = len(spectrum.power) * spectrum.step_hz
+    are_lines = all(each.width_hz < spectrum.resolution_hz for each in modes)
+    if are_lines or trace_hz[1] - trace_hz[0] < _WIDE_SHARE * band_hz:
+        return False
+    core = np.convolve(spectrum.power, np.ones(round(_WIDE_SHARE * len(spectrum.power))), "valid").max()
+    return bool(core < _LEAST_CORE_SHARE * spectrum.power.sum())

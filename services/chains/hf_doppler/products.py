@@ -1,0 +1,106 @@
+"""The `carrier`, `dopplergram`, `fading` and `live` products."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from daq.product import Product, Variable
+from dsp.carrier_lines import Line, LineSpectrum, electron_density_rate
+from services.chains.baseband import Band
+from services.chains.hf_doppler.analysis import FASTEST_FADING_HZ, Analysis, half_band_hz
+from services.chains.profiler.products import Labels
+from services.chains.quality import Remark, from_block_flags
+from services.chains.variables import radio_axes, radio_variables
+
+_MODES = 3
+_WHOLE_COVERAGE = 0.9
+
+
+@dataclass(frozen=True)
+class Result:
+    """One stretch of time, analysed."""
+
+    labels: Labels
+    band: Band
+    bounds: tuple[int, int]
+    flags: int
+    analysis: Analysis
+
+    def carrier(self, coverage: float, dimensions: list[float] | None) -> Product:
+        readings, settings = self.analysis.readings, self.labels.settings
+        modes = Line(*np.moveaxis([[*each.modes, *[Line()] * _MODES][:_MODES] for each in readings], 2, 0))
+        separation_hz = np.abs(np.diff(np.asarray(modes.doppler_hz)[:, :2])[:, 0])
+        remarks = from_block_flags(self.flags)[1]
+        if coverage < _WHOLE_COVERAGE:
+            remarks |= Remark.PARTIAL_WINDOW
+        values = self._moments() | radio_variables(coverage=coverage, remarks=remarks)
+        values |= radio_variables(
+            "channel",
+            modes=[len(each.modes) for each in readings],
+            mode_separation=separation_hz,
+            beat_frequency=[each.beat_hz for each in readings],
+        )
+        values |= radio_variables(
+            "channel",
+            "mode",
+            mode_doppler=modes.doppler_hz,
+            mode_width=modes.width_hz,
+            mode_power=modes.power,
+        )
+        if settings.path_difference_m:
+            rate = electron_density_rate(self._frequency_hz, separation_hz, settings.path_difference_m)
+            values |= radio_variables("channel", electron_density_rate=rate)
+        if dimensions is not None:
+            values |= radio_variables("channel", correlation_dimension=dimensions)
+        return self._product("carrier", values, mode=np.arange(1, _MODES + 1))
+
+    def dopplergram(self, duration_s: float, kind: str = "dopplergram") -> Product:
+        step_hz = max(self.labels.settings.resolution_hz, 1 / duration_s)
+        steps = max(int(half_band_hz(self.band, self.labels.settings) / step_hz), 1)
+        shift_hz = np.arange(-steps, steps + 1) * step_hz
+        values = radio_variables("channel", "shift", spectrum=_decibels(self.analysis.spectrum, shift_hz))
+        values |= radio_variables(
+            "channel", noise=[each.density * step_hz for each in self.analysis.readings]
+        )
+        return self._product(kind, values | self._moments(), shift=shift_hz)
+
+    def fading(self, step_hz: float) -> Product:
+        fastest_hz = min(FASTEST_FADING_HZ, half_band_hz(self.band, self.labels.settings))
+        frequency_hz = np.arange(max(int(fastest_hz / step_hz), 1) + 1) * step_hz
+        spectrum = _decibels(self.analysis.fading, frequency_hz)
+        values = radio_variables("channel", "fading_frequency", fading_spectrum=spectrum)
+        return self._product("fading", values | {"qc": self._moments()["qc"]}, fading_frequency=frequency_hz)
+
+    @property
+    def _frequency_hz(self) -> np.ndarray:
+        return np.array(self.band.frequency_hz, float)
+
+    def _moments(self) -> dict[str, Variable]:
+        readings = self.analysis.readings
+        power, doppler_hz, width_hz, error_hz = np.array([each.line for each in readings]).T
+        noise = np.array([each.density for each in readings]) * float(self.band.rate_hz)
+        reasons = from_block_flags(self.flags)[0]
+        return radio_variables(
+            "channel",
+            doppler=doppler_hz,
+            doppler_err=error_hz,
+            width=width_hz,
+            power=power,
+            level=10 * np.log10(power),
+            snr=10 * np.log10(power / noise),
+            qc=[each.qc | reasons for each in readings],
+        )
+
+    def _product(self, kind: str, values: dict[str, Variable], **axes: np.ndarray) -> Product:
+        product = self.labels.product(kind, *self.bounds, values)
+        fixed = radio_axes(
+            "channel", channel=np.arange(len(self._frequency_hz)), frequency=self._frequency_hz
+        )
+        for name, axis in axes.items():
+            fixed |= radio_axes(name, **{name: axis})
+        return replace(product, fixed=fixed | product.fixed)
+
+
+def _decibels(spectrum: LineSpectrum, axis_hz: np.ndarray) -> np.ndarray:
+    power = spectrum.rebinned(axis_hz)
+    return 10 * np.log10(np.where(power > 0, power, np.nan))

@@ -1,0 +1,1 @@
+"""The averaged power spectrum of any continuous stream."""
