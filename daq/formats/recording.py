@@ -2,13 +2,26 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Protocol
 
 from daq.block import Block, Header
 from daq.errors import InputError
+from daq.formats.channels import OneChannel, SideBySide, check_channel
+from daq.formats.digital_rf import PROPERTIES, DigitalRfRecording, properties_of, sample_files
+from daq.formats.facts import NO_HINTS, Fact, Hints
+from daq.formats.file_names import named_datatype
+from daq.formats.headerless import HeaderlessRecording
+from daq.formats.sdr_wav import SdrWav
+from daq.formats.segments import SegmentedRecording
 from daq.formats.sigmf import SigmfRecording
+from daq.formats.sigmf_meta import collection_members
 from daq.formats.sodar_wav import SodarSetup, SodarWav
+from daq.formats.spans import archive_of, is_archive, members
+
+KNOWN = "give SigMF, Digital RF, WAV, or bare samples with --datatype"
+_COLLECTION = ".sigmf-collection"
 
 
 class Recording(Protocol):
@@ -16,6 +29,7 @@ class Recording(Protocol):
     stream: str
     chain: str | None  # None if the file does not say
     config: dict[str, Any]  # the station's `site`, `processing`, `driver` and `device`, where recorded
+    origins: dict[str, Fact]  # its rate, frequency and start in words, and where each came from
     start_ns: int
     end_ns: int
     total_samples: int
@@ -29,23 +43,54 @@ class Recording(Protocol):
         """In the order of recording. Dwells and pings that overlap the span come whole."""
 
 
-def open_recording(path: Path, setup: SodarSetup | None = None) -> Recording:
-    if is_wav(path):
-        if setup is None:
-            raise InputError(
-                f"{path}: a WAV file does not say what made it; "
-                "run `aerodaq process` with --config, and a station file that has the sodar"
-            )
+def open_recording(path: Path, setup: Hints | SodarSetup = NO_HINTS) -> Recording:
+    """A folder or an archive will do if it holds just one recording."""
+    if isinstance(setup, SodarSetup):
         return SodarWav(path, setup)
-    if not is_recording(path):
-        problem = "is not a recording" if os.path.lexists(path) else "no such file or folder"
-        raise InputError(f"{path}: {problem}; give a .sigmf-meta file, or a folder that holds some")
-    return SigmfRecording(path)
+    path = _only_recording(path) if os.path.isdir(path) or is_archive(path) else _main_file(path)  # noqa: PTH112
+    if path.suffix == _COLLECTION:
+        return _open_collection(path, setup)
+    whole = _open_file(path, setup)
+    return whole if setup.channel is None else OneChannel(path, whole, setup.channel)
+
+
+def _open_file(path: Path, hints: Hints) -> SegmentedRecording:
+    if path.suffix == ".sigmf-meta":
+        return SigmfRecording(path, hints)
+    if path.name == PROPERTIES:
+        return DigitalRfRecording(path, hints)
+    if is_wav(path):
+        return SdrWav(path, hints)
+    if hints.datatype or named_datatype(path):
+        return HeaderlessRecording(path, hints)
+    problem = "is not a recording" if os.path.lexists(path) else "no such file or folder"
+    raise InputError(f"{path}: {problem}; {KNOWN}")
+
+
+def _open_collection(path: Path, hints: Hints) -> Recording:
+    listed = collection_members(path)
+    if len(listed) == 1 and hints.channel is not None:
+        return OneChannel(path, SigmfRecording(listed[0], hints), hints.channel)
+    if len(listed) > 1 and hints.channel is None:
+        return SideBySide(path, [SigmfRecording(each, hints) for each in listed])
+    check_channel(path, hints.channel or 0, len(listed))
+    return SigmfRecording(listed[hints.channel or 0], hints)
+
+
+def _only_recording(path: Path) -> Path:
+    found = (
+        _archived(path) if is_archive(path) else [each for each in find_recordings([path]) if each != path]
+    )
+    if len(found) != 1:
+        raise InputError(f"{path}: holds {len(found)} recordings; name one, or {KNOWN}")
+    return _only_recording(found[0]) if is_archive(found[0]) else found[0]
 
 
 def is_recording(path: Path) -> bool:
     """Judged by the name alone."""
-    return _main_file(path).suffix == ".sigmf-meta" or is_wav(path)
+    main = _main_file(path)
+    known = main.suffix in (".sigmf-meta", ".sigmf", _COLLECTION) or main.name == PROPERTIES
+    return known or is_wav(main) or named_datatype(main) is not None
 
 
 def is_wav(path: Path) -> bool:
@@ -55,7 +100,13 @@ def is_wav(path: Path) -> bool:
 def files_of(path: Path) -> list[Path]:
     """The files that make up a recording, as far as its name tells."""
     main = _main_file(path)
-    if is_wav(main):
+    if archive := archive_of(main):
+        return [archive]
+    if main.name == PROPERTIES:
+        return [main, *sample_files(main)]
+    if main.suffix == _COLLECTION:
+        return [main, *(file for member in collection_members(main) for file in files_of(member))]
+    if main.suffix != ".sigmf-meta":
         return [main]
     return [each for each in (main, main.with_suffix(".sigmf-data")) if each.exists()]
 
@@ -75,9 +126,33 @@ def find_files(paths: Iterable[Path]) -> dict[Path, bool]:
     spelling: dict[str, Path] = {}
     for path in paths:
         for file, named in _walk(path, set()) if os.path.isdir(path) else [(path, True)]:  # noqa: PTH112
-            main = _main_file(file) if named or file.suffix == ".sigmf-data" else file
-            main = spelling.setdefault(os.path.realpath(main), main)
-            found[main] = named or found.get(main, False)
+            for main in _recordings_in(file, named):
+                main = spelling.setdefault(os.path.realpath(main), main)
+                found[main] = named or found.get(main, False)
+    collected = {os.path.realpath(member) for member in _collected(found)}
+    return {path: found[path] for real, path in spelling.items() if real not in collected}
+
+
+def _recordings_in(file: Path, named: bool) -> list[Path]:
+    if is_archive(file):
+        with suppress(InputError):  # which opening it will report
+            return _archived(file) or [file]
+    return [_main_file(file) if named or file.suffix in (".sigmf-data", ".h5") else file]
+
+
+def _archived(archive: Path) -> list[Path]:
+    listed = [path for path in members(archive) if path.suffix in (".sigmf-meta", _COLLECTION)]
+    collected = _collected(listed)
+    return [path for path in listed if path not in collected and not path.name.startswith(".")]
+
+
+def _collected(paths: Iterable[Path]) -> set[Path]:
+    """The recordings that are read through a collection, and so not on their own."""
+    found: set[Path] = set()
+    for path in paths:
+        if path.suffix == _COLLECTION:
+            with suppress(InputError):
+                found.update(collection_members(path))
     return found
 
 
@@ -98,5 +173,7 @@ def _walk(folder: Path, visited: set[Path]) -> Iterator[tuple[Path, bool]]:
 def _main_file(path: Path) -> Path:
     if path.suffix in (".sigmf-meta", ".sigmf-data"):
         return path.with_suffix(".sigmf-meta")
+    if properties := properties_of(path):
+        return properties
     by_stem = Path(f"{path}.sigmf-meta")
     return by_stem if os.path.lexists(by_stem) else path

@@ -14,6 +14,9 @@ from msgspec import Meta
 
 from daq.block import ClockQuality, Flag, Header, Settings
 from daq.errors import InputError
+from daq.formats.facts import NO_HINTS, Fact, Facts, Hints
+from daq.formats.file_names import named_rate_hz, named_time
+from daq.formats.spans import archive_of, locate, members
 from daq.formats.text import read_text
 from daq.utc import parse_rfc3339
 
@@ -97,8 +100,8 @@ class _Keys:
 class Metadata:
     """What a .sigmf-meta file says, before any look at the samples."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, hints: Hints) -> None:
+        self.path, self._hints, facts = path, hints, Facts(path, hints)
         document = _Keys(path, "the top level", _load_json(path))
         self._global = keys = _Keys(path, "global", document.get("global", Any, None))
         _check_extension(keys)
@@ -106,19 +109,30 @@ class Metadata:
         self.chain: str | None = keys.get("aerodaq:instrument", str, None)
         self.stream: str = keys.get("aerodaq:stream", str, None) or self.chain or "recording"
         self.config: dict[str, Any] = keys.get("aerodaq:config", dict, {})
-        one = _sample_type(keys)
+        if (one := sample_type(name := keys.get("core:datatype", str))) is None:
+            raise keys.error("core:datatype", f"{name!r:.40} is no SigMF type; write one like ci16_le or cu8")
         self.sample_type = np.dtype((one.base, (channels, *one.shape))) if channels > 1 else one
         self.trailing_bytes: int = keys.get("core:trailing_bytes", _Count, 0)
         dataset = keys.get("core:dataset", str, path.with_suffix(".sigmf-data").name)
         if Path(dataset).name != dataset or "\0" in dataset:
             raise keys.error("core:dataset", "name a file in the same folder, with no path")
         self.data_path = path.parent / dataset
-        self._rate_ratio = _rate_hz(keys).as_integer_ratio()
+        if not ((stated_hz := _rate_hz(keys)) or hints.rate_hz or named_rate_hz(path)):
+            raise keys.error("core:sample_rate", "this key is missing; add it, or give --rate")
+        self._rate_ratio = facts.rate_hz(Fact(stated_hz, "core:sample_rate")).as_integer_ratio()
         self._settings = keys.settings() | ({"channels": channels} if channels > 1 else {})
-        tables = document.get("captures", list)
-        if not tables:
-            raise document.error("captures", "add one, with core:sample_start and core:datetime")
-        self.captures = self._captures([_Keys(path, f"captures[{n}]", t) for n, t in enumerate(tables)])
+        listed = document.get("captures", list) or [{"core:sample_start": 0}]  # as the standard implies
+        tables = [_Keys(path, f"captures[{n}]", table) for n, table in enumerate(listed)]
+        tuned = Fact(tables[0].get("core:frequency", float, None), "core:frequency")
+        frequency_hz = facts.frequency_hz(tuned, iq=name.startswith("c") and not self.chain)
+        self._frequency_hz = frequency_hz if tuned.value is None or hints.frequency_hz is not None else None
+        stated_ns = _time_ns(tables[0])
+        if stated_ns is None and hints.start_ns is None and not named_time(path):
+            raise tables[0].error("core:datetime", "this key is missing; add it, or give --start")
+        self._start_ns = facts.start_ns(Fact(stated_ns, "core:datetime"))
+        self._shift_ns = 0 if stated_ns is None else self._start_ns - stated_ns
+        self.captures = self._captures(tables)
+        self.origins = {} if self.chain and stated_ns and hints == NO_HINTS else facts.origins
 
     def _captures(self, tables: list[_Keys]) -> list[Capture]:
         offset = self._global.get("core:offset", _Count, 0)
@@ -145,7 +159,7 @@ class Metadata:
                 run_id=keys.get("aerodaq:run_id", str, before.header.run_id if before else self.path.stem),
                 first_sample=first_sample,
                 rate_ratio=self._rate_ratio,
-                time_ns=_time_ns(keys, first_sample, before.header if before and not pulsed else None),
+                time_ns=self._capture_time_ns(keys, first_sample, before, pulsed),
                 settings=settings,
                 clock=keys.get("aerodaq:clock", ClockQuality, ClockQuality()),
                 flags=flags,
@@ -157,12 +171,24 @@ class Metadata:
             )
         return captures
 
+    def _capture_time_ns(self, keys: _Keys, first_sample: int, before: Capture | None, pulsed: bool) -> int:
+        """Only a capture that continues an unbroken clock may go without a time."""
+        if before is None:
+            return self._start_ns
+        if (time_ns := _time_ns(keys)) is not None:
+            return time_ns + self._shift_ns
+        if pulsed:
+            raise keys.error("core:datetime", "this key is missing; add it")
+        return before.header.advanced(first_sample - before.header.first_sample).time_ns
+
     def _capture_settings(self, keys: _Keys) -> Settings:
         settings = self._settings | keys.settings()
         needed = _PULSED_INSTRUMENTS.get(self.chain or "", ())
         if needed:
-            settings["frequency_hz"] = keys.get("core:frequency", _Positive)
-        elif (frequency_hz := keys.get("core:frequency", float, None)) is not None:
+            settings["frequency_hz"] = self._hints.frequency_hz or keys.get("core:frequency", _Positive)
+        elif self._hints.frequency_hz is not None:
+            settings["frequency_hz"] = self._hints.frequency_hz
+        elif (frequency_hz := keys.get("core:frequency", float, self._frequency_hz)) is not None:
             settings["frequency_hz"] = frequency_hz
         for name in needed or (("gates",) if "row_interval_s" in settings else ()):
             if name not in settings:
@@ -170,8 +196,30 @@ class Metadata:
         return settings
 
 
+def collection_members(path: Path) -> list[Path]:
+    """The metadata files that a .sigmf-collection lists, in its order."""
+    document = _Keys(path, "the top level", _load_json(path))
+    keys = _Keys(path, "collection", document.get("collection", Any, None))
+    found = []
+    for stream in keys.get("core:streams", Annotated[list[dict | list], Meta(min_length=1, max_length=1024)]):
+        name = stream.get("name") if isinstance(stream, dict) else next(iter(stream), None)
+        if not isinstance(name, str) or "\0" in name or name.startswith("/") or ".." in Path(name).parts:
+            raise keys.error("core:streams", "name recordings in the collection's own folder")
+        member = path.parent / f"{name.removesuffix('.sigmf-meta')}.sigmf-meta"
+        nested = path.parent / name / member.name  # an archive gives each recording a folder
+        archive = archive_of(path)
+        found.append(nested if archive and nested in members(archive) else member)
+    return found
+
+
 def _load_json(path: Path) -> Any:
-    text = read_text(path, _MAX_META_BYTES)
+    text: str | bytes
+    if not archive_of(path):
+        text = read_text(path, _MAX_META_BYTES)
+    elif (span := locate(path)).size <= _MAX_META_BYTES:
+        text = span.read(0, span.size, np.dtype("u1")).tobytes()
+    else:
+        raise InputError(f"{path}: larger than {_MAX_META_BYTES} bytes; is it the right file?")
     try:
         return json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -192,12 +240,11 @@ def _check_extension(keys: _Keys) -> None:
             )
 
 
-def _sample_type(keys: _Keys) -> np.dtype:
-    """The type of one sample as stored; an integer pair of I and Q is a subarray."""
-    name = keys.get("core:datatype", str)
+def sample_type(name: str) -> np.dtype | None:
+    """One sample of a SigMF datatype as stored; an integer pair of I and Q is a subarray."""
     parts = re.fullmatch(r"([rc])(?:(f32|f64|[iu]32|[iu]16)_([lb])e|([iu]8)(?:_[lb]e)?)", name)
     if not parts:
-        raise keys.error("core:datatype", f"{name!r:.40} is no SigMF type; write one like ci16_le or cu8")
+        return None
     number = parts[2] or parts[4]
     order, kind, size = ">" if parts[3] == "b" else "<", number[0], int(number[1:]) // 8
     if parts[1] == "r":
@@ -205,21 +252,19 @@ def _sample_type(keys: _Keys) -> np.dtype:
     return np.dtype(f"{order}c{2 * size}") if kind == "f" else np.dtype((f"{order}{kind}{size}", (2,)))
 
 
-def _rate_hz(keys: _Keys) -> Fraction:
+def _rate_hz(keys: _Keys) -> Fraction | None:
     if ratio := keys.get("aerodaq:rate_ratio", tuple[_Natural, _Natural], None):
         exact = Fraction(*ratio)
         if not math.isclose(keys.get("core:sample_rate", _Positive, exact), exact, rel_tol=1e-6):
             raise keys.error("aerodaq:rate_ratio", "it contradicts core:sample_rate; correct one of them")
         return exact
-    rate_hz = keys.get("core:sample_rate", Annotated[float, Meta(ge=1e-3, le=1e12)])
-    return Fraction(rate_hz).limit_denominator(10**6)
+    rate_hz = keys.get("core:sample_rate", Annotated[float, Meta(ge=1e-3, le=1e12)], None)
+    return rate_hz and Fraction(rate_hz).limit_denominator(10**6)
 
 
-def _time_ns(keys: _Keys, first_sample: int, continued: Header | None) -> int:
-    """Only a capture that continues an unbroken clock may go without a time."""
-    text = keys.get("core:datetime", str, None if continued else _REQUIRED)
-    if continued and text is None:
-        return continued.advanced(first_sample - continued.first_sample).time_ns
+def _time_ns(keys: _Keys) -> int | None:
+    if (text := keys.get("core:datetime", str, None)) is None:
+        return None
     try:
         time_ns = parse_rfc3339(text.upper())
     except ValueError:

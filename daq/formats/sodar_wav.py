@@ -1,10 +1,8 @@
 """A WAV file of a sodar's sound, cut into the pings that a driver would have given."""
 
 import logging
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +11,13 @@ import numpy as np
 from daq.block import Block, Flag, Header
 from daq.config.acoustic import AcousticSounder
 from daq.errors import InputError
+from daq.formats.facts import Fact
+from daq.formats.file_names import named_time
 from daq.formats.pulse_train import find_pulses, number_pulses
 from daq.formats.wav import WavFile
-from daq.utc import SECOND_NS, from_datetime
+from daq.utc import SECOND_NS
 
 _log = logging.getLogger(__name__)
-_STAMP = re.compile(
-    r"(?<!\d)(\d{4})-?(\d\d)-?(\d\d)[T_ -]?(\d\d)[-:.]?(\d\d)[-:.]?(\d\d)"
-    r"(?:\.(\d{1,6})(?!\d))?([+-]\d\d:?\d\d(?!\d))?(?!\d)"
-)
 
 
 @dataclass(frozen=True)
@@ -39,6 +35,7 @@ class SodarWav:
         self.path, self.stream, self._setup = path, setup.stream, setup
         self.chain: str | None = "sodar"
         self.config: dict[str, Any] = {}
+        self.origins: dict[str, Fact] = {}
         self._file = file = WavFile(path)
         self._microphone = setup.sounder.microphone_input if file.channels > 1 else 0
         self._length = round(setup.sounder.capture_s * file.rate_hz)
@@ -116,17 +113,8 @@ class SodarWav:
 
 def _named_start_ns(path: Path) -> int:
     cure = "name it like sodar_20260527T210000Z.wav, or add --start 2026-05-27T21:00:00Z"
-    if not (found := _STAMP.search(path.stem)):
+    if not (named := named_time(path)):
         raise ValueError(f"its name does not tell when it starts; {cure}")
-    *fields, decimals, zone = found.groups()
-    try:
-        moment = datetime.fromisoformat(
-            "{}-{}-{}T{}:{}:{}.{}{}".format(*fields, decimals or "0", zone or "Z")
-        )
-    except ValueError:
-        raise ValueError(f"{found[0]} in its name is no time; {cure}") from None
-    if not 1970 <= moment.year < 2200:
-        raise ValueError(f"{found[0]} in its name is not between 1970 and 2200; {cure}")
-    if not zone and path.stem[found.end() :][:1] != "Z":
+    if not named.zone_known:
         _log.warning("%s: the time in its name is taken as UTC; if it is not, add --start", path)
-    return from_datetime(moment.astimezone(UTC))
+    return named.time_ns

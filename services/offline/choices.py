@@ -13,6 +13,7 @@ from daq.config.section import convert
 from daq.config.site import Site
 from daq.config.station import Processing, parse_processing, processing_table
 from daq.errors import InputError
+from daq.formats.facts import Hints
 from daq.formats.recording import Recording
 from daq.formats.sodar_wav import SodarSetup
 from daq.plugins import installed
@@ -54,10 +55,10 @@ class Choices:
         }
         return cls(chain, site, configured, overrides, sodars, None if start is None else _start_ns(start))
 
-    def for_wav(self, path: Path) -> SodarSetup | None:
+    def for_wav(self, path: Path) -> SodarSetup | Hints:
         """Of several sodars, the one whose name begins the file's."""
         if not self.sodars:
-            return None
+            return Hints(start_ns=self.start_ns)
         names = [name for name in self.sodars if len(self.sodars) == 1 or path.name.startswith(f"{name}_")]
         if not names:
             raise InputError(

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from daq.block import Block, Header
 from daq.errors import InputError
+from daq.formats.facts import NO_HINTS, Hints
 from daq.formats.recording import Recording, files_of, open_recording
 from daq.formats.sodar_wav import SodarSetup
 from daq.utc import SECOND_NS
@@ -29,7 +30,7 @@ class Piece:
     start_ns: int
     last_start_ns: int  # of its last capture; data that continues the piece starts later than this
     end_ns: int
-    setup: SodarSetup | None = None  # that a WAV file was opened with
+    setup: Hints | SodarSetup = NO_HINTS  # that it was opened with
 
     def blocks(self, start_ns: int | None) -> Iterator[Block]:
         for block in open_recording(Path(self.path), self.setup).blocks(start_ns):

@@ -14,6 +14,7 @@ from daq import __version__
 from daq.config.site import Site
 from daq.config.station import Processing, processing_table
 from daq.errors import InputError
+from daq.formats.facts import NO_HINTS
 from daq.formats.recording import is_wav, open_recording
 from services.offline.choices import Choices
 from services.offline.pieces import Piece, pieces_of
@@ -49,7 +50,7 @@ def find_sequences(
     recipes: dict[str, Recipe] = {}
     for path in paths:
         try:
-            setup = choices.for_wav(path) if is_wav(path) else None
+            setup = choices.for_wav(path) if is_wav(path) else NO_HINTS
             recording = open_recording(path, setup)
             recipe = Recipe(*choices.for_recording(recording), repr(recording.config.get("site")))
             pieces = [replace(piece, setup=setup) for piece in pieces_of(recording)]
