@@ -38,7 +38,7 @@ class Digitiser(Protocol):
         """Checks the complete record, turns the transmitter off, and prepares for `fetch`."""
 
     def fetch(self, channel: int, first_sample: int, samples: int) -> np.ndarray:
-        """Counts from the complete record. Channel 0 is I or the IF, and channel 1 is Q."""
+        """Counts from the complete record. Channel 0 is I or an IF; channel 1 is Q or a second antenna."""
 
     def close(self) -> None: ...
 

@@ -31,6 +31,7 @@ class RadarSimulation(DeviceSimulation, frozen=True, kw_only=True):
 
     echo_gain_db: Annotated[float, Meta(ge=-200, le=100)] = 0.0
     echo_top_m: Positive = 20_000.0
+    meteors_per_hour: Annotated[float, Meta(ge=0, le=36_000)] = 1500.0  # over the whole sky
     noise_counts: Annotated[float, Meta(gt=0, le=8192)] = 10.0
     dc_offset_counts: tuple[float, float] = (3.0, -2.0)
     iq_gain_db: Annotated[float, Meta(ge=-20, le=20)] | None = None

@@ -3,7 +3,7 @@
 from fractions import Fraction
 from typing import Annotated, Literal
 
-from msgspec import Meta
+from msgspec import Meta, json
 
 from daq.block import Settings
 from daq.config.section import NonNegative, Positive, PositiveInt, Section
@@ -43,6 +43,14 @@ class Beam(Section, frozen=True):
     select: Annotated[int, Meta(ge=0)]  # its bits drive the beam pins, the lowest bit first
 
 
+class Antenna(Section, frozen=True, kw_only=True):
+    """One of an array's receiving antennas, on level ground."""
+
+    east_m: Annotated[float, Meta(ge=-10_000, le=10_000)]
+    north_m: Annotated[float, Meta(ge=-10_000, le=10_000)]
+    phase_deg: Annotated[float, Meta(ge=-360, le=360)] = 0.0  # what its cable and receiver add
+
+
 class PulsedRadar(Section, frozen=True, kw_only=True):
     """Holds for any digitiser. A model's own section adds its address, its clock and its limits."""
 
@@ -59,6 +67,7 @@ class PulsedRadar(Section, frozen=True, kw_only=True):
     receiver_delay_us: NonNegative = 0.0
     if_hz: Positive | None = None  # set: one real input at this IF; unset: I and Q at baseband
     samples_per_gate: PositiveInt = 1
+    antennas: tuple[Antenna, ...] = ()  # none, or two: one real IF on each input
 
     @property
     def sample_rate_hz(self) -> Fraction:
@@ -67,7 +76,7 @@ class PulsedRadar(Section, frozen=True, kw_only=True):
 
     @property
     def inputs(self) -> int:
-        return 2 if self.if_hz is None else 1
+        return 2 if self.if_hz is None or self.antennas else 1
 
     @property
     def pulses_per_cycle(self) -> int:
@@ -121,6 +130,8 @@ class PulsedRadar(Section, frozen=True, kw_only=True):
             "pulse_code": self.pulse_code,
             "samples_per_gate": self.samples_per_gate,
         }
+        if self.antennas:
+            settings |= {"channels": len(self.antennas), "antennas": json.encode(self.antennas).decode()}
         optional = {"if_hz": self.if_hz, "beam_width_deg": self.beam_width_deg}
         return settings | {key: value for key, value in optional.items() if value is not None}
 
@@ -162,7 +173,11 @@ class PulsedRadar(Section, frozen=True, kw_only=True):
             raise ValueError("pulses_per_dwell: complementary codes come in pairs; use an even number")
 
     def _check_receiver(self) -> None:
+        if len(self.antennas) not in (0, 2):
+            raise ValueError("antennas: the digitiser has two inputs; list two antennas, or none for one")
         if self.if_hz is None:
+            if self.antennas:
+                raise ValueError("if_hz: two antennas need one input each, so I and Q do not fit; set an IF")
             return
         rate_hz = float(self.sample_rate_hz)
         if self.samples_per_gate < 4 or self.samples_per_gate % 2:

@@ -12,6 +12,7 @@ from hardware_sim.settings import FaultKind, RedPitayaSimulation
 from hardware_sim.source import Source
 
 _LATE_TIMEOUTS = 1.5
+_METEOR_RANGE_M = 85_000
 
 
 class RedPitayaSimulator:
@@ -24,7 +25,7 @@ class RedPitayaSimulator:
         atmosphere: Atmosphere,
         source: Source | None = None,
     ) -> None:
-        live = source or RadarSource(device, device.beam_pins, settings, atmosphere)
+        live = source or _sky_of(device, settings, atmosphere)
         self._playback = Playback(device, device.beam_pins, live)
         board = Board(self._playback, settings)
         self.generator = board.generator
@@ -50,6 +51,14 @@ class RedPitayaSimulator:
     def close(self) -> None:
         self._faults.close()
         self._server.close()
+
+
+def _sky_of(device: RedPitaya, settings: RedPitayaSimulation, atmosphere: Atmosphere) -> Source:
+    if device.antennas or device.first_range_m + device.gates * device.gate_spacing_m > _METEOR_RANGE_M:
+        from hardware_sim.meteor_radar import MeteorSource  # scipy.signal is slow to load
+
+        return MeteorSource(device, device.beam_pins, settings, atmosphere.weather.seed)
+    return RadarSource(device, device.beam_pins, settings, atmosphere)
 
 
 class _ServedBoard:

@@ -4,6 +4,7 @@ from daq.plugins import Plugin
 from daq.product import LIVE
 from services.chains.bistatic.settings import BistaticSettings
 from services.chains.hf_doppler.settings import HfDopplerSettings
+from services.chains.meteor_radar.settings import MeteorRadarSettings
 from services.chains.meteor_scatter.settings import MeteorScatterSettings
 from services.chains.radar.settings import RadarSettings
 from services.chains.rass.settings import RassSettings
@@ -11,6 +12,9 @@ from services.chains.sodar.settings import SodarSettings
 from services.chains.spectrum.settings import SpectrumSettings
 
 BISTATIC = Plugin(BistaticSettings, "services.chains.bistatic.chain:BistaticChain", ("wind", "moments", LIVE))
+METEOR_RADAR = Plugin(
+    MeteorRadarSettings, "services.chains.meteor_radar.chain:MeteorRadarChain", ("meteors", "wind", LIVE)
+)
 METEOR_SCATTER = Plugin(
     MeteorScatterSettings,
     "services.chains.meteor_scatter.chain:MeteorScatterChain",

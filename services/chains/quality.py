@@ -29,6 +29,9 @@ class Reason(IntFlag):
     LIGHTNING = 131072
     TRANSMITTER = 262144
     DIFFUSE = 524288
+    POOR_FIT = 1048576
+    AMBIGUOUS = 2097152
+    CUT_OFF = 4194304
 
 
 class Remark(IntFlag):
@@ -53,6 +56,7 @@ class Remark(IntFlag):
     OUTLIERS = 262144
     NOISY_PINGS = 524288
     SWEPT_TONE = 1048576
+    HEIGHT_ASSUMED = 2097152
 
 
 def from_block_flags(flags: int) -> tuple[Reason, Remark]:

@@ -123,6 +123,15 @@ _METEORS: dict[str, Attributes] = {
     "speed": _quantity("speed of the meteoroid", "m s-1", ancillary_variables="speed_err qc"),
     "speed_err": _quantity("standard error of the speed", "m s-1"),
     "decay_time": _quantity("time in which the echo's amplitude falls to 1/e", "s"),
+    "decay_time_err": _quantity("standard error of the decay time", "s"),
+    "azimuth": _quantity("azimuth of the trail, clockwise from true north", "degree"),
+    "zenith": _quantity("angle of the trail from the vertical", "degree"),
+    "direction_err": _quantity("standard error of the trail's direction", "degree"),
+    "line_angle": _quantity("angle of the trail from a line of antennas, first towards last", "degree"),
+    "height": _quantity("height of the trail above the instrument, over the curved Earth", "m"),
+    "direction_qc": _flags(
+        "0 for a good direction, else the reasons for its rejection", Reason, "status_flag"
+    ),
 }
 
 

@@ -1,0 +1,59 @@
+"""The `meteors` and live products."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from daq.product import LIVE, Product
+from daq.utc import SECOND_NS
+from dsp.fft import fft
+from services.chains.meteor_radar.echoes import Echo
+from services.chains.meteor_radar.segments import Segment
+from services.chains.profiler.products import Labels
+from services.chains.variables import meteor_variables, variables
+
+LIVE_POINTS = 64
+
+
+def meteor_product(labels: Labels, echo: Echo) -> Product:
+    fit, bearing = echo.fit, echo.bearing
+    values = meteor_variables(
+        duration=echo.duration_s,
+        snr=echo.snr_db,
+        doppler=-2 * fit.radial_velocity / echo.wavelength_m,
+        range=echo.range_m,
+        speed=fit.speed,
+        speed_err=echo.speed_err,
+        radial_velocity=fit.radial_velocity,
+        radial_velocity_err=fit.radial_velocity_err,
+        decay_time=fit.decay_s,
+        decay_time_err=fit.decay_err_s,
+        azimuth=bearing.azimuth_deg,
+        zenith=bearing.zenith_deg,
+        direction_err=bearing.error_deg,
+        line_angle=bearing.line_angle_deg,
+        height=bearing.height_m,
+        direction_qc=bearing.qc,
+        qc=echo.qc,
+        remarks=echo.remarks,
+    )
+    end_ns = echo.time_ns + round(echo.duration_s * SECOND_NS)
+    return replace(labels.product("meteors", echo.time_ns, end_ns, values), is_event=True)
+
+
+def live_product(labels: Labels, segment: Segment, scaled: np.ndarray) -> Product:
+    """Each gate's mean spectrum over a segment, with a noise power of 1 in each pulse."""
+    layout, count = segment.layout, len(scaled) // LIVE_POINTS
+    series = np.nan_to_num(scaled[: count * LIVE_POINTS].transpose(1, 2, 0))
+    window = np.hanning(LIVE_POINTS).astype(np.float32)
+    spectra = fft(series.reshape(layout.gates, -1, LIVE_POINTS), window / np.linalg.norm(window))
+    power = np.mean(np.abs(spectra) ** 2, axis=1) / LIVE_POINTS
+    velocity = -np.fft.fftfreq(LIVE_POINTS, layout.pulses.row_interval_s) * layout.wavelength_m / 2
+    order = np.argsort(velocity)
+    values = variables(azimuth=layout.pulses.azimuth_deg, zenith=layout.pulses.zenith_deg)
+    values |= variables("range", noise=np.median(power, axis=1))
+    values |= variables("range", "velocity", spectrum=10 * np.log10(np.maximum(power[:, order], 1e-30)))
+    start_ns, end_ns = segment.time_ns[[0, -1]].tolist()
+    return labels.product(
+        LIVE, start_ns, end_ns, values, range=layout.range_m, velocity=velocity[order] + 0.0
+    )
