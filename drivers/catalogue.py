@@ -1,7 +1,9 @@
 """The drivers that come with aerodaq. Entry points refer here, so keep the imports light."""
 
 from daq.config.dataq import Dataq
+from daq.config.gnuradio import GnuRadio
 from daq.config.redpitaya import RedPitaya
+from daq.config.rs_iq import RsIq
 from daq.config.rtl_tcp import RtlTcp
 from daq.config.soundcard import SoundCard
 from daq.plugins import Plugin
@@ -10,3 +12,5 @@ DATAQ = Plugin(Dataq, "drivers.dataq:DataqDriver")
 REDPITAYA = Plugin(RedPitaya, "drivers.redpitaya:radar")
 SOUNDCARD = Plugin(SoundCard, "drivers.soundcard:SoundCardDriver")
 RTL_TCP = Plugin(RtlTcp, "drivers.rtl_tcp:RtlTcpDriver")
+RS_IQ = Plugin(RsIq, "drivers.rs_iq:RsIqDriver")
+GNURADIO = Plugin(GnuRadio, "drivers.gnuradio:GnuRadioDriver")

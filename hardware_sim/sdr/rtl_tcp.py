@@ -21,6 +21,7 @@ from hardware_sim.sdr.simulator import ReceiverSimulator
 _GREETING = b"RTL0" + (6).to_bytes(4, "big") + (29).to_bytes(4, "big")
 _COMMAND = struct.Struct(">BI")
 _IDLE_S = 0.002
+_FAST_QUEUE_BUFFERS = 3
 
 
 class RtlTcpSimulator(ReceiverSimulator):
@@ -56,16 +57,18 @@ class RtlTcpSimulator(ReceiverSimulator):
         dongle, settings, commands = self._dongle, self._settings, _Commands(client)
         send(_GREETING)
         dongle.restart()
-        start_s = time.monotonic() - settings.stale_buffers * self._buffer_s  # of the next buffer
-        was_counting = False
+        for _ in range(settings.stale_buffers):
+            send(dongle.buffer(time.time_ns()))
+        start_s, was_counting = time.monotonic(), False  # when the next buffer is begun
+        lossless = settings.speed > 1.01
         while True:
             for command in commands.sent_before(start_s):
                 dongle.obey(*command)
             buffer_s = self._buffer_s
             commands.listen_until(start_s + buffer_s)
             waiting = int((time.monotonic() - start_s) / buffer_s)
-            if (dropped := waiting - settings.queue_buffers) > 0:
-                dongle.skip(dropped if settings.speed <= 1.01 else 0)
+            if (dropped := waiting - (_FAST_QUEUE_BUFFERS if lossless else settings.queue_buffers)) > 0:
+                dongle.skip(0 if lossless else dropped)
                 start_s += dropped * buffer_s
             if not self._playing or dongle.counting or was_counting:  # a client must see the counter end
                 send(dongle.buffer(time.time_ns() - round((time.monotonic() - start_s) * 1e9)))

@@ -5,14 +5,20 @@ from typing import Annotated, Any, Self
 
 from msgspec import Meta, structs
 
+from daq.config.gnuradio import GnuRadio
+from daq.config.rs_iq import RsIq
 from daq.config.rtl_tcp import RtlTcp
 from daq.config.section import convert, suggest
 from hardware_sim.sdr.carrier import Carrier
+from hardware_sim.sdr.meteor_beacon import MeteorBeacon
 from hardware_sim.sdr.signal import Signal
+from hardware_sim.sdr.thermometer import Thermometer
 from hardware_sim.settings import DeviceSimulation
 
 KINDS: dict[str, type[Signal]] = {
     "carrier": Carrier,
+    "thermometer": Thermometer,
+    "meteor_beacon": MeteorBeacon,
 }
 
 
@@ -43,6 +49,21 @@ class RtlTcpSimulation(BandSimulation, frozen=True, kw_only=True):
             device, address=f"127.0.0.1:{port}", timeout_s=30.0, discard_s=None, max_lag_s=1e9
         )
         return local, cls(speed=1e6, loop=True)
+
+
+class RsIqSimulation(BandSimulation, frozen=True, kw_only=True):
+    @classmethod
+    def for_replay(cls, device: RsIq, port: int, _folder: Path) -> tuple[RsIq, Self]:
+        return structs.replace(device, address=f"TCPIP::127.0.0.1::{port}::SOCKET", timeout_s=30.0), cls()
+
+
+class GnuRadioSimulation(BandSimulation, frozen=True, kw_only=True):
+    silent: bool = False  # the flowgraph runs, but its radio gives no samples
+
+    @classmethod
+    def for_replay(cls, device: GnuRadio, port: int, _folder: Path) -> tuple[GnuRadio, Self]:
+        local = structs.replace(device, address=f"tcp://127.0.0.1:{port}", timeout_s=30.0)
+        return local, cls(speed=1e6, silent=True)
 
 
 def _signal(table: dict[str, Any], place: str) -> Signal:

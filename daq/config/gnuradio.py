@@ -1,0 +1,29 @@
+"""The ZMQ PUB Sink of a GNU Radio flowgraph."""
+
+from typing import Annotated
+
+from msgspec import Meta
+
+from daq.config.network import split_address
+from daq.config.receiver import Receiver
+
+
+class GnuRadio(Receiver, frozen=True, kw_only=True):
+    """The flowgraph tunes the radio. Frequency and rate say what it does, until a tag says otherwise."""
+
+    address: str
+    tags: bool = False  # the sink's Pass Tags
+    key: Annotated[str, Meta(max_length=255)] = ""  # the sink's Filter Key
+    rx_time_is_utc: bool = False
+
+    def __post_init__(self) -> None:
+        scheme, _, rest = self.address.partition("://")
+        try:
+            if not (scheme == "ipc" and rest):
+                split_address(rest if scheme == "tcp" else "")
+        except ValueError:
+            raise ValueError(
+                f'address: write it as "tcp://127.0.0.1:5555" or "ipc:///path", not {self.address!r}'
+            ) from None
+        if self.rx_time_is_utc and not self.tags:
+            raise ValueError("rx_time_is_utc: the time comes in a tag; set tags = true")

@@ -1,0 +1,37 @@
+"""A Rohde & Schwarz analyser that captures I/Q."""
+
+import re
+from typing import Annotated
+
+from msgspec import Meta
+
+from daq.block import MAX_BLOCK_BYTES
+from daq.config.receiver import Receiver
+
+MAX_CAPTURE_SAMPLES = MAX_BLOCK_BYTES // 8
+_ADDRESS = re.compile(r"TCPIP\d*::([\w.-]+)::(\d{1,5})::SOCKET", re.ASCII)
+
+
+class RsIq(Receiver, frozen=True, kw_only=True):
+    address: str
+    reference_level_dbm: Annotated[float, Meta(ge=-130, le=30)] = -20.0
+    capture_s: Annotated[float, Meta(gt=0, le=5)] = 1.0
+
+    @property
+    def host_and_port(self) -> tuple[str, int]:
+        parts = _ADDRESS.fullmatch(self.address)
+        if not parts or not 0 < int(parts[2]) < 2**16:
+            raise ValueError(f'address: write it as "TCPIP::host::5025::SOCKET", not {self.address!r}')
+        return parts[1], int(parts[2])
+
+    @property
+    def capture_samples(self) -> int:
+        return max(round(self.capture_s * self.sample_rate_hz), 1)
+
+    def __post_init__(self) -> None:
+        _ = self.host_and_port
+        if self.capture_samples > MAX_CAPTURE_SAMPLES:
+            raise ValueError(
+                f"capture_s: a capture may hold {MAX_BLOCK_BYTES >> 20} MiB; "
+                f"use less than {MAX_CAPTURE_SAMPLES / self.sample_rate_hz:.3g}"
+            )
