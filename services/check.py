@@ -14,11 +14,14 @@ def describe(config: StationConfig) -> dict[str, dict[str, str]]:
     figures: dict[str, dict[str, str]] = {name: {} for name in config.instruments}
     for name, instrument in config.instruments.items():
         # A recording says what it holds only as it is read.
-        for processing in instrument.processing if instrument.driver != "replay" else ():
+        chains = instrument.processing if instrument.driver != "replay" else ()
+        for index, processing in enumerate(chains):
+            place, label = (f"[{index}]", f"{processing.name}: ") if len(chains) > 1 else ("", "")
             try:
-                figures[name] |= build_chain(processing, config.site).describe(instrument.device)
+                described = build_chain(processing, config.site).describe(instrument.device)
             except InputError as error:
-                raise InputError(f"{config.path}: instruments.{name}.processing: {error}") from None
+                raise InputError(f"{config.path}: instruments.{name}.processing{place}: {error}") from None
+            figures[name] |= {label + key: text for key, text in described.items()}
     return figures
 
 

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +20,7 @@ from daq.formats.text import read_text
 VERSION = 1
 _MAX_BYTES = 2**20
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9-]{0,31}")
+_STREAM_NAME = re.compile(r"[A-Za-z][A-Za-z0-9-]{0,63}")
 _COMMON_KEYS = ("driver", "identity", "record", "processing", "simulation")
 
 
@@ -38,7 +39,7 @@ class _File(Section, frozen=True, kw_only=True):
 
 @dataclass(frozen=True)
 class Processing:
-    """One chain. `name` begins the names of its product files."""
+    """One chain. `name` is its stream's: it begins the names of its product files."""
 
     name: str
     chain: str
@@ -102,18 +103,18 @@ def parse(text: str, path: Path) -> StationConfig:
         return build(tomllib.loads(text), path)
 
 
-def load_processing(path: Path) -> tuple[Site | None, list[Processing]]:
-    """The site and chains of a station file, or of a file with only [site] and [processing] tables."""
+def load_processing(path: Path) -> tuple[Site | None, dict[str, Instrument], Any]:
+    """The site and a station file's instruments, or else the [processing] of a file that has just that."""
     text = read_text(path, _MAX_BYTES)
     with _naming(path):
         table = tomllib.loads(text)
         site = convert(table["site"], Site, "site") if "site" in table else None
         if "instruments" in table:
-            instruments = build(table, path).instruments.values()
-            return site, [chain for instrument in instruments for chain in instrument.processing]
-        chain = table.pop("processing", None)
+            return site, build(table, path).instruments, []
+        chains = table.pop("processing", [])
         _file(table)
-        return site, [] if chain is None else [parse_processing("", chain, "processing")]
+        parse_chains("recording", chains, "processing")
+        return site, {}, chains
 
 
 @contextmanager
@@ -158,7 +159,19 @@ def build(table: dict[str, Any], path: Path) -> StationConfig:
         },
     )
     _check_addresses(config)
+    _check_stream_names(config)
     return config
+
+
+def _check_stream_names(config: StationConfig) -> None:
+    users: dict[str, str] = {}
+    for name, instrument in config.instruments.items():
+        for each in instrument.processing:
+            if users.setdefault(each.name, name) != name:
+                raise InputError(
+                    f"instruments.{name}.processing: instruments.{users[each.name]} has a stream called "
+                    f"{each.name} too; give one of them another name"
+                )
 
 
 def _check_addresses(config: StationConfig) -> None:
@@ -186,9 +199,7 @@ def _instrument(name: str, table: Any, folder: Path) -> Instrument:
     if driver in plugins.installed("simulators") or "simulation" in table:
         _, simulator = _choose("simulators", table, "driver", place)
         simulation = convert(table.get("simulation", {}), simulator.settings, f"{place}.simulation")
-    processing = (
-        (parse_processing(name, table["processing"], f"{place}.processing"),) if "processing" in table else ()
-    )
+    processing = parse_chains(name, table.get("processing", []), f"{place}.processing")
     identity = convert(table.get("identity", ""), str, f"{place}.identity")
     record = convert(table.get("record", True), bool, f"{place}.record")
     settings = _anchored(convert(device, plugin.settings, place), folder)
@@ -200,6 +211,35 @@ def _anchored(section: Any, folder: Path) -> Any:
     keys = [field.name for field in msgspec.structs.fields(section) if field.type == PathText]
     paths = {key: str(folder / Path(getattr(section, key)).expanduser()) for key in keys}
     return msgspec.structs.replace(section, **paths) if paths else section
+
+
+def parse_chains(instrument: str, tables: Any, place: str) -> tuple[Processing, ...]:
+    return tuple(parse_processing(*each) for each in named_tables(instrument, tables, place))
+
+
+def named_tables(instrument: str, tables: Any, place: str) -> list[tuple[str, dict[str, Any], str]]:
+    """The stream's name, the other keys and the place of one [processing] table, or of each in a list."""
+    found: list[tuple[str, dict[str, Any], str]] = []
+    several = isinstance(tables, list)
+    for index, table in enumerate(tables if several else [tables]):
+        here = f"{place}[{index}]" if several else place
+        if not isinstance(table, dict):
+            raise InputError(f"{here}: write it as a table, [{place}]")
+        default = f"{instrument}-{str(table.get('chain')).replace('_', '-')}" if index else instrument
+        name = table.get("name", default)
+        if "name" in table and not (isinstance(name, str) and _STREAM_NAME.fullmatch(name)):
+            raise InputError(f"{here}.name: write up to 64 letters, digits and hyphens, a letter first")
+        if any(name == other for other, _, _ in found):
+            raise InputError(f"{here}.name: an earlier chain is called {name}; give this one another name")
+        found.append((name, {key: value for key, value in table.items() if key != "name"}, here))
+    return found
+
+
+def chain_tables(instrument: str, chains: Sequence[Processing]) -> Any:
+    """The inverse of `parse_chains`: a single table where that says it all."""
+    if [each.name for each in chains] == [instrument]:
+        return processing_table(chains[0])
+    return [{"name": each.name, **processing_table(each)} for each in chains]
 
 
 def parse_processing(name: str, table: Any, place: str) -> Processing:

@@ -3,38 +3,28 @@
 import os
 import sys
 from pathlib import Path
+from typing import Any
 
 import click
 
-from services.cli.options import FOLDER, PATH, Finite
+from services.cli.options import FOLDER, PATH, processing_options
 
 
 @click.command()
 @click.argument("inputs", metavar="INPUT...", nargs=-1, required=True, type=PATH)
 @click.option("--out", required=True, type=FOLDER, help="Folder for the netCDF products.")
-@click.option("--as", "chain", metavar="CHAIN", help="The chain to run, if the file does not say.")
-@click.option("--config", type=PATH, help="A station file, or a file with a [processing] table.")
-@click.option("--average", "average_s", type=Finite(1, 86_400), metavar="SECONDS", help="Averaging window.")
-@click.option("--start", metavar="TIME", help="When a WAV file starts, in UTC, if its name does not say.")
-@click.option("--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Override a processing key.")
+@processing_options
 @click.option(
     "--jobs", type=click.IntRange(1, 1024), metavar="N", help="Processes to use.  [default: all cores]"
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 def process(
-    inputs: tuple[Path, ...],
-    out: Path,
-    chain: str | None,
-    config: Path | None,
-    average_s: float | None,
-    start: str | None,
-    assignments: tuple[str, ...],
-    jobs: int | None,
-    scheduler: str | None,
+    inputs: tuple[Path, ...], out: Path, jobs: int | None, scheduler: str | None, **flags: Any
 ) -> None:
     """Turn recordings and instrument files into products.
 
-    INPUT is a SigMF recording, a sodar's WAV, METEK MRR raw spectra, NOAA PSL radials, or a folder.
+    INPUT is a recording (SigMF, Digital RF, WAV, bare samples), METEK MRR raw spectra, NOAA PSL radials,
+    or a folder.
     Run the same command again to resume, or to take in what the folder has gained.
     """
     # Before numpy loads. On small matrices its threads only spin, on the cores that the tasks need.
@@ -49,7 +39,7 @@ def process(
 
     if jobs and scheduler is not None:
         raise click.UsageError("a cluster has its own number of workers; give --jobs or --scheduler")
-    choices = Choices.from_flags(chain, average_s, config, assignments, start)
+    choices = Choices.from_flags(**flags)
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task("Processing", total=None)

@@ -34,7 +34,7 @@ http_port = click.option(
 def processing_options(command: Callable[..., None]) -> Callable[..., None]:
     """The arguments of `Choices.from_flags`."""
     options = [
-        click.option("--as", "chain", metavar="CHAIN", help="The chain to run, if the file does not say."),
+        click.option("--as", "chain", metavar="CHAIN", help="The chain to run, in place of those recorded."),
         click.option("--config", type=PATH, help="A station file, or a file with a [processing] table."),
         click.option(
             "--average", "average_s", type=Finite(1, 86_400), metavar="SECONDS", help="Averaging window."
@@ -42,6 +42,20 @@ def processing_options(command: Callable[..., None]) -> Callable[..., None]:
         click.option(
             "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Set a processing key."
         ),
+        click.option("--rate", "rate_hz", type=Finite(1e-3, 1e12), metavar="HZ", help="Samples a second."),
+        click.option(
+            "--frequency",
+            "frequency_hz",
+            type=Finite(0, 1e12),
+            metavar="HZ",
+            help="The radio frequency at 0 Hz.",
+        ),
+        click.option("--start", metavar="TIME", help="When the recording starts, in UTC."),
+        click.option(
+            "--datatype", metavar="TYPE", help="Of bare samples: cu8, cs16, cf32, or any of SigMF's."
+        ),
+        click.option("--iq/--audio", default=None, help="Whether a stereo WAV file holds I and Q."),
+        click.option("--channel", type=click.IntRange(0), metavar="N", help="Just this channel, from 0."),
     ]
     for option in reversed(options):
         command = option(command)

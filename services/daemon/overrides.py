@@ -1,5 +1,6 @@
 """What an operator has changed at run time. It outlasts a restart, so that a paused transmitter stays off."""
 
+import copy
 import logging
 import re
 from pathlib import Path
@@ -12,6 +13,7 @@ from daq.formats.durable import write_whole
 
 _log = logging.getLogger(__name__)
 _VERSION = 1
+_KEY = re.compile(r"(processing(\[\d{1,3}])?\.)?\w{1,64}", re.ASCII)
 _FILE_ONLY = {
     *("driver", "identity", "simulation", "processing", "chain", "name"),  # what the instrument is
     *("address", "port", "beam_pins", "beams"),  # how it is wired
@@ -47,7 +49,7 @@ class Overrides(msgspec.Struct, frozen=True):
         """A value of None takes an earlier change back."""
         earlier = self.changes_to(table)
         for key, value in changes.items():
-            if not re.fullmatch(r"(processing\.)?\w{1,64}", key, re.ASCII):
+            if not _KEY.fullmatch(key):
                 raise InputError(f"{key!r:.80} is no key; write it as in the station's file")
             if key.rpartition(".")[2] in _FILE_ONLY:
                 raise InputError(f"{key}: this can be changed only in the station's file")
@@ -57,11 +59,17 @@ class Overrides(msgspec.Struct, frozen=True):
         return Overrides(_VERSION, self.paused, table, kept)
 
     def applied(self, table: dict[str, Any]) -> dict[str, Any]:
-        """Keys are those of the instrument's table, or `processing.KEY`."""
-        result = dict(table)
+        """Keys are the instrument's own, `processing.KEY` or, in a list of chains, `processing[N].KEY`."""
+        result = copy.deepcopy(table)
+        chains = result.get("processing", [])
+        if isinstance(chains, list):
+            sections = {f"processing[{index}]": each for index, each in enumerate(chains)}
+        else:
+            sections = {"processing": chains}
         for key, value in self.changes_to(table).items():
-            if key.startswith("processing.") and "processing" in result:
-                result["processing"] = result["processing"] | {key.removeprefix("processing."): value}
+            section, _, inner = key.rpartition(".")
+            if section in sections:
+                sections[section][inner] = value
             else:
                 result[key] = value
         return result

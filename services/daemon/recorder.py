@@ -9,7 +9,7 @@ from typing import Any, Literal
 from daq.block import Block, Flag
 from daq.clock import HostClock
 from daq.config.section import as_table
-from daq.config.station import StationConfig, processing_table
+from daq.config.station import StationConfig, chain_tables
 from daq.formats.sigmf_writer import OpenRecording, global_object, seal_all
 from daq.utc import window_of
 from services.daemon.life import Life
@@ -176,6 +176,6 @@ class Recorder:
                 "device": as_table(instrument.device),
             }
             if instrument.processing:
-                table["processing"] = processing_table(instrument.processing[0])
+                table["processing"] = chain_tables(instrument.name, instrument.processing)
             self._described = config, table
         return self._described[1]

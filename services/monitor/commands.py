@@ -58,14 +58,8 @@ class Commands:
 
     def _set(self, command: Change) -> int:
         instrument = self._instrument(command.instrument)
-        device_keys = {field.encode_name for field in structs.fields(instrument.device)}
-        chain_keys = {
-            field.encode_name for each in instrument.processing for field in structs.fields(each.settings)
-        }
-        changes = {
-            f"processing.{key}" if key in chain_keys - device_keys else key: value
-            for key, value in command.changes.items()
-        }
+        listed = isinstance(self._life.config.table["instruments"][instrument.name].get("processing"), list)
+        changes = {_full_key(key, instrument, listed): value for key, value in command.changes.items()}
         command = Change(command.instrument, changes)
         if not instrument.processing:
             return self._forward("driver", "set", command)
@@ -75,7 +69,7 @@ class Commands:
             of_worker = self._forward("worker", "set", structs.replace(command, from_sample=first_sample))
         except StationError as error:
             raise StationError(f"only the driver took the change, so send it again: {error}") from None
-        return of_worker if any(key.startswith("processing.") for key in changes) else first_sample
+        return of_worker if any(key.startswith("processing") for key in changes) else first_sample
 
     def _reload(self, _: NoArguments) -> list[str]:
         before, deadline_s = self._life.orders.reload.number, time.monotonic() + _RELOAD_S
@@ -87,6 +81,30 @@ class Commands:
         if outcome.error:
             raise InputError(f"{outcome.error} (nothing has changed)")
         return outcome.restarted
+
+
+def _full_key(key: str, instrument: Instrument, listed: bool) -> str:
+    """KEY, processing.KEY or STREAM.KEY as `Overrides` spells it. `listed` chains are told by their index."""
+    prefix, _, bare = key.rpartition(".")
+    names = [each.name for each in instrument.processing]
+    if prefix in names:
+        owners = [names.index(prefix)]
+    elif prefix == "processing" or not (prefix or _has_key(instrument.device, bare)):
+        owners = [index for index, each in enumerate(instrument.processing) if _has_key(each.settings, bare)]
+    elif prefix and names and not prefix.startswith("processing["):
+        raise InputError(f"{key!r:.80} is no key; write KEY, or STREAM.KEY with one of {', '.join(names)}")
+    else:
+        return key
+    if len(owners) > 1:
+        choices = " or ".join(f"{names[index]}.{bare}" for index in owners)
+        raise InputError(f"{key}: several chains have this key; write {choices}")
+    if not (owners or (prefix and names)):
+        return key
+    return f"processing[{owners[0] if owners else 0}].{bare}" if listed else f"processing.{bare}"
+
+
+def _has_key(section: Any, key: str) -> bool:
+    return any(field.encode_name == key for field in structs.fields(section))
 
 
 def _logged(name: str, function: Callable[[Any], Any], arguments: Any) -> Any:

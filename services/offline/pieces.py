@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from hashlib import sha256
 from itertools import pairwise
 from pathlib import Path
 
@@ -21,7 +22,7 @@ class Piece:
     """A recording, or a part of one between jumps of the clock."""
 
     path: str
-    stamp: tuple[int, ...]  # the sizes and modification times of its files
+    stamp: str  # a digest of the sizes and modification times of its files
     whole_file: bool
     run_id: str
     first_sample: int
@@ -41,7 +42,7 @@ class Piece:
 def pieces_of(recording: Recording) -> list[Piece]:
     path, headers = str(recording.path.parent.resolve() / recording.path.name), recording.headers()
     states = [file.stat() for file in files_of(recording.path)]
-    stamp = tuple(number for state in states for number in (state.st_size, state.st_mtime_ns))
+    stamp = sha256(repr([(state.st_size, state.st_mtime_ns) for state in states]).encode()).hexdigest()[:32]
     if any(_jumps(*pair) for pair in pairwise(headers)):
         return _between_jumps(recording, path, stamp)
     first, last = headers[0], headers[-1]
@@ -54,7 +55,7 @@ def pieces_of(recording: Recording) -> list[Piece]:
     return [Piece(path, stamp, True, first.run_id, *samples, *times)]
 
 
-def _between_jumps(recording: Recording, path: str, stamp: tuple[int, ...]) -> list[Piece]:
+def _between_jumps(recording: Recording, path: str, stamp: str) -> list[Piece]:
     """Reads the samples, since headers do not tell where a capture ends. Few files need this."""
     pieces: list[Piece] = []
     before = None

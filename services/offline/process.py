@@ -9,8 +9,9 @@ from pathlib import Path
 
 from daq.errors import InputError
 from daq.formats.netcdf import ProductStore
-from daq.formats.recording import find_files, is_recording, is_wav
+from daq.formats.recording import find_files, is_recording
 from daq.product import Product
+from services.offline.advice import advice
 from services.offline.choices import Choices
 from services.offline.cluster import dask_cluster
 from services.offline.journal import Journal, open_journal
@@ -37,18 +38,30 @@ def process(
     keep_wisdom()
     began_s, summary = time.monotonic(), Summary(out)
     files = find_files(inputs)
-    if choices.start_ns is not None and sum(map(is_wav, files)) != 1:
-        raise InputError("--start dates one WAV file; give just one, or put the times in the files' names")
-    if sequences := find_sequences(filter(is_recording, files), choices, summary.report):
+    bare = choices.hints.datatype is not None  # which any file that is named may then be
+    recordings = dict.fromkeys(
+        path for path, named in files.items() if is_recording(path) or (named and bare)
+    )
+    choices.check_start(len(recordings))
+    before = _file_states(out)
+    if sequences := find_sequences(recordings, choices, summary.report, summary.note):
         with open_journal(ProductStore(out)) as journal:
             _process_sequences(sequences, journal, summary, progress, jobs, scheduler)
     for path, named in files.items():
-        if not is_recording(path):
+        if path not in recordings:
             _process_text(path, named, choices, summary)
     if summary.other_files == len(files):
         raise InputError(f"{', '.join(map(str, inputs))}: holds nothing to process; {KNOWN}")
+    summary.unchanged = {name for name, _ in before & _file_states(out)} & summary.new.files
+    summary.advice = list(advice(sequences, summary))
     summary.elapsed_s = time.monotonic() - began_s
     return summary
+
+
+def _file_states(out: Path) -> set[tuple[str, tuple[int, ...]]]:
+    paths = [*out.glob("*.nc"), *out.glob("part*/*.nc")]
+    states = {str(path.relative_to(out)): path.lstat() for path in paths}
+    return {(name, (each.st_ino, each.st_size, each.st_mtime_ns)) for name, each in states.items()}
 
 
 def _process_sequences(

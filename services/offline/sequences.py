@@ -14,8 +14,8 @@ from daq import __version__
 from daq.config.site import Site
 from daq.config.station import Processing, processing_table
 from daq.errors import InputError
-from daq.formats.facts import NO_HINTS
-from daq.formats.recording import is_wav, open_recording
+from daq.formats.facts import Hints
+from daq.formats.recording import Recording
 from services.offline.choices import Choices
 from services.offline.pieces import Piece, pieces_of
 
@@ -29,11 +29,13 @@ class Recipe:
     processing: Processing
     site: Site
     recorded_site: str  # keeps two stations apart, even where --config gives both one site
+    hints: Hints
+    counts_samples: bool  # only one of a recording's chains does
 
     @cached_property
     def key(self) -> bytes:
         settings = self.processing.name, processing_table(self.processing), self.site, self.recorded_site
-        return msgspec.json.encode((__version__, settings), order="sorted")
+        return msgspec.json.encode((__version__, settings, self.hints), order="sorted")
 
 
 class Sequence(NamedTuple):
@@ -42,28 +44,39 @@ class Sequence(NamedTuple):
 
 
 def find_sequences(
-    paths: Iterable[Path], choices: Choices, report: Callable[[Path, str], None]
+    paths: Iterable[Path],
+    choices: Choices,
+    report: Callable[[Path, str], None],
+    note: Callable[[Recording], None] = lambda _: None,
 ) -> list[Sequence]:
-    """Files that cannot be used are reported and left out."""
+    """Files that cannot be used are reported and left out. The others are noted."""
     streams: defaultdict[str, list[Piece]] = defaultdict(list)
-    known: dict[bytes, Recipe] = {}
-    recipes: dict[str, Recipe] = {}
+    known: dict[tuple[bytes, bool], Recipe] = {}
+    recipes: defaultdict[str, dict[str, Recipe]] = defaultdict(dict)  # by stream, then by file
     for path in paths:
         try:
-            setup = choices.for_wav(path) if is_wav(path) else NO_HINTS
-            recording = open_recording(path, setup)
-            recipe = Recipe(*choices.for_recording(recording), repr(recording.config.get("site")))
+            recording, setup = choices.open(path)
+            chains, site = choices.for_recording(recording)
             pieces = [replace(piece, setup=setup) for piece in pieces_of(recording)]
         except (InputError, OSError) as error:
             report(path, str(error))
             continue
-        streams[recording.stream] += pieces
-        recipes[pieces[0].path] = known.setdefault(recipe.key, recipe)
+        note(recording)
+        for each in chains:
+            recipe = Recipe(each, site, repr(recording.config.get("site")), choices.hints, each is chains[0])
+            streams[each.name] += pieces
+            recipes[each.name][pieces[0].path] = known.setdefault((recipe.key, recipe.counts_samples), recipe)
     return [
-        Sequence(recipe, list(alike))
+        sequence
         for stream in sorted(streams)
-        for lane in _lanes(streams[stream], recipes)
-        for recipe, alike in groupby(lane, lambda piece: recipes[piece.path])
+        for lane in _lanes(streams[stream], recipes[stream])
+        for sequence in _by_recipe(lane, recipes[stream])
+    ]
+
+
+def _by_recipe(lane: list[Piece], recipes: dict[str, Recipe]) -> list[Sequence]:
+    return [
+        Sequence(recipe, list(alike)) for recipe, alike in groupby(lane, lambda piece: recipes[piece.path])
     ]
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from msgspec import Struct
 
+from daq.formats.recording import Recording
 from daq.product import Product
 
 _MAX_FILES_LISTED = 12
@@ -60,17 +61,34 @@ class Summary:
     other_files: int = 0
     elapsed_s: float = 0.0
     problems: dict[str, str] = field(default_factory=dict)  # the first of each file
+    unchanged: set[str] = field(default_factory=set)  # files that held their products already
+    advice: list[str] = field(default_factory=list)
+    _origins: dict[tuple[str, ...], tuple[str, int]] = field(default_factory=dict)
+
+    def note(self, recording: Recording) -> None:
+        """Of files whose facts come from the same places, the first is shown."""
+        if recording.origins:
+            sources = tuple(fact.source for fact in recording.origins.values())
+            text, count = self._origins.get(sources, (origins_text(recording), 0))
+            self._origins[sources] = text, count + 1
+
+    def totals(self) -> Totals:
+        both = Totals()
+        both.add(self.earlier)
+        both.add(self.new)
+        return both
 
     def report(self, path: Path | str, message: str) -> None:
         self.problems.setdefault(str(path), message)
 
     def lines(self) -> Iterator[str]:
-        both = Totals()
-        both.add(self.earlier)
-        both.add(self.new)
+        both, written = self.totals(), self.new.files - self.unchanged
+        for text, count in self._origins.values():
+            yield text + (f" (and {_several(count - 1, 'more file')} in the same way)" if count > 1 else "")
         for name, tally in both.products.items():
             good = f", {tally.good} of {tally.values} values good" if tally.values else ""
             yield f"{name}: {_several(tally.records, 'record')}{good}"
+        yield from self.advice
         if both.samples_read:
             yield f"Samples: {both.samples_read:,} read, {both.samples_lost:,} lost in gaps"
         if self.skipped_tasks:
@@ -80,10 +98,12 @@ class Summary:
             yield f"Speed: {rate:.3g} million samples/s, for {self.elapsed_s:.1f} s"
         if self.other_files:
             yield f"Passed over {_several(self.other_files, 'file')} of other kinds"
-        if len(self.new.files) > _MAX_FILES_LISTED:
-            yield f"Wrote {len(self.new.files)} files in {self.out}"
+        if len(written) > _MAX_FILES_LISTED:
+            yield f"Wrote {len(written)} files in {self.out}"
         else:
-            yield from (f"Wrote {self.out / name}" for name in sorted(self.new.files))
+            yield from (f"Wrote {self.out / name}" for name in sorted(written))
+        if self.unchanged:
+            yield f"Left {_several(len(self.unchanged), 'file')} unchanged, as the products were there already"
         for name, reason in sorted(both.diverted.items()):
             cause = "".join(f" ({cause})" for words, cause in _CAUSES.items() if words in reason)
             yield f"Some products went to {self.out / name}, because {Path(name).name} {reason}{cause}"
@@ -97,6 +117,12 @@ class Summary:
             yield from messages[:_MAX_ALIKE_PROBLEMS]
             if more := len(messages[_MAX_ALIKE_PROBLEMS:]):
                 yield f"the same in {_several(more, 'more file')}"
+
+
+def origins_text(recording: Recording) -> str:
+    facts = recording.origins.items()
+    parts = (f"{name} {value}" + (f" from {source}" if source else "") for name, (value, source) in facts)
+    return f"{recording.path}: {'; '.join(parts)}"
 
 
 def _several(count: int, noun: str) -> str:

@@ -109,7 +109,7 @@ def run_task(task: Task) -> Outcome:
                     outcome.products += chain.push(block) * keeping
                 except InputError as error:
                     outcome.problems.setdefault(piece.path, f"{piece.path}, sample {first_sample}: {error}")
-                if keeping:
+                if keeping and task.recipe.counts_samples:
                     lost = 0 if next_sample is None else max(first_sample - next_sample, 0)
                     outcome.samples.update(read=len(block.samples), lost=lost)
                 next_sample = block.end_sample

@@ -15,7 +15,7 @@ from services.offline.choices import Choices
 from services.offline.mrr import mrr_moments
 from services.offline.psl import psl_wind
 
-KNOWN = "give a SigMF recording, a sodar's WAV, METEK MRR raw spectra or NOAA PSL winds"
+KNOWN = "give a SigMF recording, Digital RF, WAV, MRR raw spectra, PSL winds, or bare samples with --datatype"
 
 
 class UnknownKind(InputError):

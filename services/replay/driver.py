@@ -7,7 +7,9 @@ from pathlib import Path
 from msgspec import structs
 
 from daq.block import Block, Settings
-from daq.formats.recording import Recording, open_recording
+from daq.config.section import convert
+from daq.formats.recording import Recording, is_wav, open_recording
+from daq.formats.sodar_wav import SodarSetup
 from daq.stream import Finished, Stream
 from services.chains.captures import CaptureAssembler
 from services.replay.served import ServedDevice
@@ -56,8 +58,12 @@ class ReplayDriver:
         )
 
     def _read_all(self) -> Generator[Block, None, None]:
+        sodar = self._settings.sodar
         for file in self._settings.files:
-            recording = open_recording(Path(file))
+            as_sodar = sodar and is_wav(Path(file))
+            recording = open_recording(
+                Path(file), convert(sodar, SodarSetup, "sodar") if as_sodar else self._settings.hints
+            )
             self._connect(recording)
             first, captures = recording.headers()[0], CaptureAssembler()
             paced = self._settings.speed and not first.capture_samples

@@ -4,16 +4,19 @@ import logging
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from daq.config import station
 from daq.config.section import as_table
 from daq.config.site import Site
-from daq.config.station import StationConfig, processing_table
+from daq.config.station import StationConfig, chain_tables
 from daq.errors import InputError
-from daq.formats.recording import find_recordings, open_recording
+from daq.formats.recording import KNOWN, find_recordings
+from daq.formats.sodar_wav import SodarSetup
 from services.offline.choices import Choices
+from services.offline.summary import origins_text
 from services.ports import monitor_table
 from services.replay.served import ServedDevice
 
@@ -28,8 +31,14 @@ def replay_station(
         raise InputError(f"--out {out} is the data folder of a station; choose another")
     streams = defaultdict(list)
     run_began: dict[str, tuple[int, int]] = {}  # its first sample, and the time of that
-    for path in find_recordings(inputs):
-        recording = open_recording(path)
+    paths, origins, sodars = find_recordings(inputs), dict[str, str](), {}
+    choices.check_start(len(paths))
+    for path in paths:
+        recording, setup = choices.open(path)
+        if isinstance(setup, SodarSetup):
+            sodars[recording.stream] = as_table(setup)
+        if recording.origins:
+            origins.setdefault(recording.stream, origins_text(recording))
         first = recording.headers()[0]
         place = (first.first_sample, first.time_ns)
         run_began[first.run_id] = min(run_began.get(first.run_id, place), place)
@@ -39,27 +48,32 @@ def replay_station(
             else "straight on the bus"
         )
         streams[recording.stream].append(
-            (first, str(path.resolve()), route, choices.for_recording(recording))
+            (
+                first,
+                str(recording.path.parent.resolve() / recording.path.name),
+                route,
+                choices.for_recording(recording),
+            )
         )
     if not streams:
-        raise InputError(
-            f"{inputs[0]}: holds no recording; give a .sigmf-meta file, or a folder that holds some"
-        )
+        raise InputError(f"{inputs[0]}: holds no recording; {KNOWN}")
     instruments: dict[str, Any] = {}
-    lines, site = [], Site()
+    lines, site = list(origins.values()), Site()
     for stream, files in streams.items():
         # In the order of recording, which a clock that was set back makes differ from that of time.
         files.sort(key=lambda file: (run_began[file[0].run_id][1], file[0].first_sample, file[0].time_ns))
-        _, _, route, (processing, site) = files[0]
+        _, _, route, (chains, site) = files[0]
         if any(file[3] != files[0][3] for file in files):
             _log.warning("%s: the settings changed between recordings; the first are used throughout", stream)
-        name = re.sub(r"^(?![A-Za-z])", "x", re.sub(r"[^A-Za-z0-9]", "-", stream))[:32]
+        name = _legal(stream)[:32]
         if name in instruments:
             raise InputError(
                 f"{files[0][1]}: its stream's name is too like another's; replay them one at a time"
             )
         instruments[name] = {"driver": "replay", "files": [file[1] for file in files], "speed": speed}
-        instruments[name]["processing"] = processing_table(processing)
+        instruments[name] |= {"hints": as_table(choices.hints), "sodar": sodars.get(stream)}
+        chains = [replace(each, name=_legal(each.name)[:64]) for each in chains]
+        instruments[name]["processing"] = chain_tables(name, chains)
         lines.append(f"{name}: {len(files)} recording{'s' * (len(files) > 1)}, {route}")
     table = {
         "data_dir": ".",
@@ -70,3 +84,7 @@ def replay_station(
         "instruments": instruments,
     }
     return station.build(table, out / "replay"), lines
+
+
+def _legal(name: str) -> str:
+    return re.sub(r"^(?![A-Za-z])", "x", re.sub(r"[^A-Za-z0-9]", "-", name))
