@@ -10,6 +10,7 @@ from daq.config.rs_iq import RsIq
 from daq.config.rtl_tcp import RtlTcp
 from daq.config.section import convert, suggest
 from hardware_sim.sdr.carrier import Carrier
+from hardware_sim.sdr.hf_path import HfPath
 from hardware_sim.sdr.meteor_beacon import MeteorBeacon
 from hardware_sim.sdr.signal import Signal
 from hardware_sim.sdr.thermometer import Thermometer
@@ -17,6 +18,7 @@ from hardware_sim.settings import DeviceSimulation
 
 KINDS: dict[str, type[Signal]] = {
     "carrier": Carrier,
+    "hf_path": HfPath,
     "thermometer": Thermometer,
     "meteor_beacon": MeteorBeacon,
 }

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from services.plots import echogram, moments, receivers, spectra, temperature, wind
+from services.plots import echogram, meteors, moments, radio, receivers, spectra, temperature, trails, wind
 
 
 class Kind(NamedTuple):
@@ -33,6 +33,12 @@ KINDS: dict[str, dict[str, Kind]] = {
         "overview": Kind(temperature.overview, _RASS, shows_one_time=True),
         "profile": Kind(temperature.profile, _RASS, shows_one_time=True),
     },
+    "meteors": {
+        "meteors": Kind(meteors.events, ("time_bounds", "duration", "snr", "doppler", "qc")),
+        "sky": Kind(trails.sky, ("azimuth", "zenith", "height", "range", "decay_time", "direction_qc", "qc")),
+    },
+    "counts": {"counts": Kind(meteors.counts, ("time_bounds", "hourly_rate", "open_share", "coverage", "qc"))},
+    "snippets": {"snippet": Kind(meteors.snippet, ("i", "q", "scale", "sample_rate", "lead"), shows_one_time=True)},
     "echogram": {
         "echogram": Kind(echogram.echogram, ("time_bounds", "height", "backscatter", "layer_strength", "qc"))
     },
@@ -43,6 +49,15 @@ KINDS: dict[str, dict[str, Kind]] = {
             ("time_bounds", "volume_height", "bearing", "snr", "radial_velocity", "width", "qc"),
         ),
     },
+    "spectrum": {
+        "waterfall": Kind(radio.waterfall, ("time_bounds", "spectrum")),
+        "spectrum": Kind(radio.one_spectrum, ("time_bounds", "spectrum"), shows_one_time=True),
+    },
+    "carrier": {
+        "carrier": Kind(radio.carriers, ("time_bounds", "doppler", "level", "modes", "mode_doppler", "qc"))
+    },
+    "dopplergram": {"dopplergram": Kind(radio.waterfall, ("time_bounds", "spectrum"))},
+    "fading": {"fading": Kind(radio.waterfall, ("time_bounds", "fading_spectrum"))},
     "spectra": {
         "spectra": Kind(
             spectra.range_doppler, (*_DWELLS, "velocity", "spectrum", "noise"), shows_one_time=True
