@@ -22,6 +22,7 @@ def products_document(stream: str, kind: str, products: Sequence[Product]) -> di
         "version": _VERSION,
         "stream": stream,
         "kind": kind,
+        **({"events": True} if products and products[-1].is_event else {}),
         "variables": {name: _described(variable) for name, variable in (fixed | variables).items()},
         "fixed": {name: _listed(variable.values) for name, variable in fixed.items()},
         "records": [

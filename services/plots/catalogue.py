@@ -37,8 +37,12 @@ KINDS: dict[str, dict[str, Kind]] = {
         "meteors": Kind(meteors.events, ("time_bounds", "duration", "snr", "doppler", "qc")),
         "sky": Kind(trails.sky, ("azimuth", "zenith", "height", "range", "decay_time", "direction_qc", "qc")),
     },
-    "counts": {"counts": Kind(meteors.counts, ("time_bounds", "hourly_rate", "open_share", "coverage", "qc"))},
-    "snippets": {"snippet": Kind(meteors.snippet, ("i", "q", "scale", "sample_rate", "lead"), shows_one_time=True)},
+    "counts": {
+        "counts": Kind(meteors.counts, ("time_bounds", "hourly_rate", "open_share", "coverage", "qc"))
+    },
+    "snippets": {
+        "snippet": Kind(meteors.snippet, ("i", "q", "scale", "sample_rate", "lead"), shows_one_time=True)
+    },
     "echogram": {
         "echogram": Kind(echogram.echogram, ("time_bounds", "height", "backscatter", "layer_strength", "qc"))
     },

@@ -81,5 +81,7 @@ def _moment(dataset: xr.Dataset, text: str, path: Path) -> np.datetime64:
 
 def _last_with_data(dataset: xr.Dataset) -> np.datetime64:
     times = dataset["time"].values
+    if "qc" not in dataset:
+        return times.max()
     good = (dataset["qc"].values == 0).reshape(len(times), -1).any(axis=1)
     return (times[good] if good.any() else times).max()

@@ -95,6 +95,7 @@ export class Source {
     const [record] = fresh.records;
     const last = table?.records.at(-1);
     if ("azimuth" in query && !pointsAt(record, query.azimuth, query.zenith)) return false;
+    if (fresh.events && table) return this.#insertEvent(record);
     if (record.time === last?.time || (mayBeKnown && record.time < last?.time)) return false;
     const continues = record.time > last?.time && JSON.stringify(fresh.fixed) === JSON.stringify(table.fixed);
     if (query.day && !(continues && this.isLive)) return false;
@@ -104,6 +105,16 @@ export class Source {
       table.records = [...table.records, record].slice(-(query.count ?? MAX_RECORDS * 2));
       if (query.day && table.records.length > MAX_RECORDS) this.#retryAt = 0;
     } else this.table = fresh;
+    this.#heardAt = Date.now();
+    return true;
+  }
+
+  /** Events may share a time, and a long one comes after short ones that began later. */
+  #insertEvent(record) {
+    const { table, query } = this;
+    const isSame = (each) => each.time === record.time && JSON.stringify(each.values) === JSON.stringify(record.values);
+    if (!this.isLive || table.records.some(isSame)) return false;
+    table.records = [...table.records, record].sort((a, b) => a.time - b.time).slice(-(query.count ?? MAX_RECORDS * 2));
     this.#heardAt = Date.now();
     return true;
   }

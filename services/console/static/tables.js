@@ -9,7 +9,7 @@ export const median = (numbers) => numbers.toSorted((a, b) => a - b)[(numbers.le
 export function timed(table) {
   const records = table.records.map(({ start, end, values }) => {
     const [startMs, endMs] = [Date.parse(start), Date.parse(end)];
-    return { start: startMs, end: endMs, time: (startMs + endMs) / 2, values };
+    return { start: startMs, end: endMs, time: table.events ? startMs : (startMs + endMs) / 2, values };
   });
   return { step: 1, parts: 1, ...table, records };
 }

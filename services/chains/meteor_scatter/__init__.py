@@ -1,0 +1,1 @@
+"""Forward scatter: echoes of a distant transmitter from meteor trails."""
