@@ -26,7 +26,9 @@ class ContinuousDriver(ABC):
                 raise
             self._heard_s, self._failed = time.monotonic(), False
             self._ready.extend(block.split(max(int(block.header.rate_hz * _LONGEST_BLOCK_S), 1)))
-        return self._ready.popleft()
+        block = self._ready.popleft()
+        stream.next_sample = block.end_sample  # so a stop or a retune does not count the rest as lost
+        return block
 
     def steer(self, settings: Settings) -> None:  # noqa: B027
         """A receiver has no beams. To retune it, change its config."""

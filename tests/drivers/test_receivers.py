@@ -89,6 +89,12 @@ def test_the_gaps_between_captures_are_as_long_in_the_index_as_in_time():
         assert 0 < gap_s == pytest.approx((after.header.time_ns - before.end_ns) / 1e9, abs=0.02)
 
 
+def test_a_stop_within_a_capture_is_no_loss():
+    device, stream = receiver("rs_iq", capture_s=0.5), Stream("sdr")
+    with served(device), opened(device) as driver:
+        assert driver.read(stream).end_sample == stream.next_sample == 25_000
+
+
 def test_a_setting_that_the_analyser_refuses_is_reported():
     with pytest.raises(DeviceError, match="Data out of range"):
         next(blocks(receiver("rs_iq", frequency_hz=20e9), 1))
