@@ -1,7 +1,7 @@
 """A Rohde & Schwarz analyser that captures I/Q."""
 
 import re
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from msgspec import Meta
 
@@ -16,6 +16,7 @@ class RsIq(Receiver, frozen=True, kw_only=True):
     address: str
     reference_level_dbm: Annotated[float, Meta(ge=-130, le=30)] = -20.0
     capture_s: Annotated[float, Meta(gt=0, le=5)] = 1.0
+    has_dead_time: ClassVar[bool] = True  # its gaps are counted, but are no news
 
     @property
     def host_and_port(self) -> tuple[str, int]:

@@ -103,7 +103,7 @@ class _Worker:
             )
         else:
             lost = progress.ledger.note(message.run_id, message.next_sample, 0)
-        if lost:
+        if lost and not getattr(self._instrument.device, "has_dead_time", False):
             _log.warning("gap %d: %d samples lost", progress.ledger.gaps, lost)
         progress.position = (position.epoch, position.sequence)
         for chain in self._chains:

@@ -68,8 +68,12 @@ class Health:
                 yield Trouble(name, "lag", f"processing is over {config.alarms.lag_s:g} s behind", False)
             for trouble, text in process["troubles"].items():
                 yield Trouble(name, trouble, text, True)
+            instrument = config.instruments.get(name.partition(".")[0])
+            expected = (
+                "samples_lost" if instrument and getattr(instrument.device, "has_dead_time", False) else ""
+            )
             for count, text in _EVENTS.items():
-                if count in readings:
+                if count in readings and count != expected:
                     if readings[count] > self._counts.get((name, count), readings[count]):
                         yield Trouble(name, count, text, True)
                     self._counts[name, count] = readings[count]
