@@ -17,7 +17,7 @@ from services.chains.bistatic.settings import BistaticSettings
 from services.chains.quality import Reason, Remark
 from services.plots.files import plot_file
 
-SOUNDER = example_sounder(frequency_hz=2500, sample_rate_hz=6250)  # half the samples; the benchmark has 5 kHz
+SOUNDER = example_sounder(frequency_hz=2500, sample_rate_hz=6250)  # half the samples
 
 
 def chain(**keys):
@@ -55,7 +55,9 @@ class Layers(Atmosphere):
 
 def test_ten_minutes_through_the_driver_under_aircraft():
     sodar = chain(alarm_speed_m_s=20, alarm_shear_per_s=0.1)
-    (wind,) = run(sodar, driver_turns(SOUNDER, DataqSimulation(hostile=True), Layers(Weather()), 600))
+    (wind,) = run(
+        sodar, driver_turns(example_sounder(), DataqSimulation(hostile=True), Layers(Weather()), 600)
+    )
     error = np.abs(vector(wind) - Layers.WINDS)
     assert not wind["qc"].any()
     assert np.sqrt(np.mean(error**2)) <= 0.3
