@@ -26,6 +26,9 @@ class OneChannel(_View):
         super().__init__(path, whole)
         self._whole, self._channel = whole, channel
         check_channel(path, channel, int(whole.headers()[0].settings.get("channels", 1)))
+        if "channel_frequencies_hz" in whole.headers()[0].settings and "frequency" in self.origins:
+            frequency_hz = self.headers()[0].settings["frequency_hz"]
+            self.origins["frequency"] = Fact(f"{frequency_hz:.12g} Hz", f"its metadata on channel {channel}")
 
     def headers(self) -> list[Header]:
         return [self._narrowed(header) for header in self._whole.headers()]

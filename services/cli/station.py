@@ -69,7 +69,7 @@ def check(path: Path, strict: bool) -> None:
         absent += not answered
         click.secho(name, bold=True)
         for label, text in {**figures, "Device": reply}.items():
-            click.echo(f"  {label:<21}{text}")
+            click.echo(f"  {label:<20} {text}")
     click.echo(f"{path} is valid" + (f", but {absent} of its devices did not answer." if absent else "."))
     sys.exit(strict and absent > 0)
 

@@ -50,9 +50,9 @@ class Choices:
             raise InputError("--set chain: choose the chain with --as")
         if average_s is not None and overrides.setdefault("average_s", average_s) != average_s:
             raise InputError("--average and --set average_s disagree; give one of them")
-        configured = (None, {}, []) if config is None else station.load_processing(config)
+        site, instruments, processing = (None, {}, []) if config is None else station.load_processing(config)
         start_ns = None if start is None else _start_ns(start)
-        return cls(chain, *configured, overrides, Hints(start_ns=start_ns, **hints))
+        return cls(chain, site, instruments, processing, overrides, Hints(start_ns=start_ns, **hints))
 
     def check_start(self, recordings: int) -> None:
         if self.hints.start_ns is not None and recordings != 1:
