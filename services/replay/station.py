@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from daq.config import station
+from daq.config.acoustic import AcousticSounder
 from daq.config.section import as_table
 from daq.config.site import Site
 from daq.config.station import StationConfig, chain_tables
@@ -36,7 +37,7 @@ def replay_station(
     for path in paths:
         recording, setup = choices.open(path)
         if isinstance(setup, SodarSetup):
-            sodars[recording.stream] = as_table(setup)
+            sodars[recording.stream] = _sodar_table(setup)
         if recording.origins:
             origins.setdefault(recording.stream, origins_text(recording))
         first = recording.headers()[0]
@@ -84,6 +85,12 @@ def replay_station(
         "instruments": instruments,
     }
     return station.build(table, out / "replay"), lines
+
+
+def _sodar_table(setup: SodarSetup) -> dict[str, Any]:
+    """Without the keys of the sodar's own device, which play no part in a replay."""
+    table = as_table(setup)
+    return table | {"sounder": {key: table["sounder"][key] for key in AcousticSounder.__struct_fields__}}
 
 
 def _legal(name: str) -> str:
