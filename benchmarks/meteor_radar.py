@@ -1,6 +1,6 @@
 """How true the meteor radar's speeds, directions and winds are, and a recording to try it on.
 
-python -m benchmarks.meteor_radar speeds | resolution | winds
+python -m benchmarks.meteor_radar speeds | resolution | winds | pair
 python -m benchmarks.meteor_radar record FOLDER [--seconds S]
 """
 
@@ -14,7 +14,7 @@ import numpy as np
 from scipy.signal import argrelmin
 
 from daq.block import Block
-from daq.config.radar import Antenna
+from daq.config.radar import Antenna, Beam
 from daq.config.site import Site
 from daq.formats.sigmf_writer import OpenRecording, global_object, seal_all
 from daq.product import Product
@@ -73,8 +73,9 @@ def speeds(count: int = 1000, seed: int = 0, snr_db: tuple[float, float] = (20, 
 
 
 def resolution(trials: int = 1000) -> dict[str, float]:
-    """The share of trials whose two highest peaks lie within 2° of sources at 18° and 22°.
+    """The share of trials that resolve sources at 18° and 22°, and that place both within 2°.
 
+    They are resolved if the two highest peaks both lie from 14° to 26°.
     Ten antennas at half a wavelength, 6 dB for each source, 100 snapshots; i counts antennas from 1.
     """
     rng, angles_deg = np.random.default_rng(0), np.arange(-90, 90, 0.1)
@@ -90,7 +91,8 @@ def resolution(trials: int = 1000) -> dict[str, float]:
                 depth = null_spectrum(weights(covariance, 2, i - 1), steering)
                 (nulls,) = argrelmin(depth)
                 found = np.sort(angles_deg[nulls[np.argsort(depth[nulls])[:2]]])
-                resolved.setdefault(f"{form}, i = {i}", []).append(np.abs(found - (18, 22)).max() < 2)
+                resolved.setdefault(f"{form}, i = {i}: resolved", []).append(np.abs(found - 20).max() < 6)
+                resolved.setdefault(f"{form}, i = {i}: placed", []).append(np.abs(found - (18, 22)).max() < 2)
     return {name: float(np.mean(each)) for name, each in resolved.items()}
 
 
@@ -120,6 +122,24 @@ def winds(seconds: float = 3600, per_hour: float = 600, seed: int = 0, **setting
     }
 
 
+def pair(seconds: float = 3600, per_hour: float = 600, seed: int = 0) -> dict[str, float]:
+    """The example's two antennas and beam, against the mean of the true wind from 85 to 105 km."""
+    sky, antennas = MeteorSky(seed, per_hour), (JONES[0], Antenna(east_m=4, north_m=0))
+    trails = sky.trails(START_NS, START_NS + round(seconds * SECOND_NS))
+    scene = MeteorScene(
+        antennas=antennas, gates=32, gate_spacing_m=4000, beam=Beam(0, 45, 0), beam_width_deg=60
+    )
+    products = run_chain(scene.blocks(trails, START_NS, seconds, seed), average_s=seconds)
+    (wind,) = (each for each in products if each.kind == "wind")
+    u, v = np.mean(sky.wind(np.linspace(85_000, 105_000), wind.time_ns), axis=1)
+    return {
+        "echoes": wind["count"][0],
+        "qc": wind["qc"][0],
+        "wind_error_m_s": np.hypot(wind["u"] - u, wind["v"] - v)[0],
+        "stated_error_m_s": np.hypot(wind["u_err"], wind["v_err"])[0],
+    }
+
+
 def record(folder: Path, seconds: float = 300, per_hour: float = 3600) -> Path:
     """Writes a five-antenna SigMF recording, of 0.48 MB a second."""
     trails = MeteorSky(0, per_hour).trails(START_NS, START_NS + round(seconds * SECOND_NS))
@@ -144,10 +164,10 @@ def _rms(values: Any) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("task", choices=["speeds", "resolution", "winds", "record"])
+    parser.add_argument("task", choices=["speeds", "resolution", "winds", "pair", "record"])
     parser.add_argument("folder", nargs="?", type=Path, default=Path("meteor-recording"))
     parser.add_argument("--seconds", type=float, default=300, help="of the recording")
-    parser.add_argument("--seed", type=int, default=0, help="of speeds and winds")
+    parser.add_argument("--seed", type=int, default=0, help="of the simulated sky")
     given = parser.parse_args()
     if given.task == "record":
         print(record(given.folder, given.seconds))
@@ -155,7 +175,7 @@ def main() -> None:
     figures = (
         resolution()
         if given.task == "resolution"
-        else {"speeds": speeds, "winds": winds}[given.task](seed=given.seed)
+        else {"speeds": speeds, "winds": winds, "pair": pair}[given.task](seed=given.seed)
     )
     for name, value in figures.items():
         print(f"{name:28} {value:.4g}")

@@ -3,15 +3,17 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize, special
+from scipy import ndimage, optimize, special
 
 _SPEEDS_M_S = np.geomspace(8e3, 85e3, 60)  # steps of 4 % keep the first ripples in phase
 _DECAYS_S = np.geomspace(0.004, 2.0, 19)
 _SEARCH_S = 0.25  # on each side of the rise
 _SEARCH_STEP, _SEARCH_REACH = 0.1, 0.9  # in Fresnel lengths, which are half the root of wavelength × range
 _STARTS = 3
+_NEAR, _FAR = 3.0, 10.0  # Fresnel lengths of ripples; farther off, a real meteor has slowed or burnt out
+_FINE_LOG_CHIRPS, _FINE_SHIFTS = np.linspace(-0.16, 0.16, 65), np.linspace(-0.24, 0.24, 17)
 _MODEL_ERROR = 0.004  # share of the power that a real trail may leave unexplained
-_RIVAL_CHI_SQUARE = 12.0
+_RIVAL_CHI_SQUARE, _RIVAL_SHARE = 12.0, 0.03
 _LOWEST = np.array([-np.inf, 0.0, np.log(1e-3), -np.inf, -np.inf, -np.inf])
 _HIGHEST = np.array([np.inf, 16.0, np.log(30.0), np.inf, np.inf, np.inf])
 
@@ -52,30 +54,29 @@ def fit_trail(series: np.ndarray, interval_s: float, wavelength_m: float, range_
     trail = _Trail(np.where(present, series, 0).astype(complex), present, interval_s)
     chirps = 2 * np.pi * _SPEEDS_M_S**2 / (wavelength_m * range_m)
     found = trail.search(chirps, *trail.first_guess())
-    if not trail.explains(found[0].x):  # ripples can mislead the guess of decay and drift
+    if not trail.explains(found[0]):  # ripples can mislead the guess of decay and drift
         again = trail.search(chirps, np.exp(found[0].x[2]), found[0].x[3])
         found = sorted(found + again, key=lambda each: each.cost)
     best = found[0]
     specular_s, log_chirp, log_decay, drift, *_ = best.x
     scatter = max(best.cost / (present.sum() - 3), 1.0)
-    errors = _standard_errors(trail.slopes(best.x)) * np.sqrt(scatter / 2)
-    rivals = [each for each in found if 2 * (each.cost - best.cost) < _RIVAL_CHI_SQUARE * scatter]
-    apart = max(abs(each.x[1] - log_chirp) for each in rivals)
-    speed = np.sqrt(
-        np.exp(np.clip(log_chirp, _LOWEST[1], _HIGHEST[1])) * wavelength_m * range_m / (2 * np.pi)
-    )
-    decay_s = np.exp(np.clip(log_decay, _LOWEST[2], _HIGHEST[2]))
+    errors = _standard_errors(trail.slopes(best.x, best.head)) * np.sqrt(scatter / 2)
+    worse = np.array([2 * (each.cost - best.cost) / scatter for each in found])  # in chi-square
+    apart = np.array([abs(each.x[1] - log_chirp) for each in found])
+    log_chirp_err = np.sqrt(errors[1] ** 2 + np.average(apart**2, weights=np.exp(-worse / 2)))
+    speed = np.sqrt(np.exp(log_chirp) * wavelength_m * range_m / (2 * np.pi))
+    decay_s = np.exp(log_decay)
     return TrailFit(
         specular_s,
         speed,
-        speed * max(errors[1], apart / 3) / 2,
+        speed * log_chirp_err / 2,
         decay_s,
         decay_s * errors[2],
         -drift * wavelength_m / (4 * np.pi),
         errors[3] * wavelength_m / (4 * np.pi),
-        trail.echo(best.x),
-        trail.explains(best.x),
-        apart < max(4 * errors[1], 0.04),
+        trail.echo(best.x, best.head),
+        trail.explains(best),
+        apart[worse < _RIVAL_CHI_SQUARE].max() / 2 < _RIVAL_SHARE,
     )
 
 
@@ -83,6 +84,7 @@ def fit_trail(series: np.ndarray, interval_s: float, wavelength_m: float, range_
 class _Minimum:
     x: np.ndarray
     cost: float
+    head: np.ndarray  # the samples in which the model has ripples
 
 
 class _Trail:
@@ -114,11 +116,11 @@ class _Trail:
         steady = (self._series * np.exp(-1j * drift * self._time_s))[near]
         decay_s = float(np.clip(decay_s, _DECAYS_S[0], _DECAYS_S[-1]))
         match, times_s = np.array([self._best_time(steady, near, each, decay_s) for each in chirps]).T
-        padded = np.pad(match, 1)
-        tops = np.flatnonzero((match >= padded[:-2]) & (match >= padded[2:]))
-        tops = tops[np.argsort(-match[tops])][:_STARTS]
-        beside = np.clip(tops[0] + np.array([-1, 1]), 0, len(chirps) - 1)
-        found = [self._refine(times_s[at], chirps[at], decay_s, drift) for at in {*tops, *beside}]
+        starts = [self._start(times_s[at], chirps[at], decay_s, drift) for (at,) in _tops(match**2)]
+        rough = [self._refine(each, _NEAR) for each in starts]
+        limit = 1.05 * min(each.cost for each in rough) + _RIVAL_CHI_SQUARE
+        distinct = {round(each.x[1], 2): each.x for each in rough if each.cost <= limit}
+        found = [self._refine(each, _FAR) for x in distinct.values() for each in self._far_starts(x)]
         return sorted(found, key=lambda each: each.cost)
 
     def _best_time(
@@ -134,34 +136,56 @@ class _Trail:
         match = np.abs(models @ steady.conj()) / np.linalg.norm(models, axis=1)
         return match.max(), (self._rise + shifts[match.argmax()] / fine) * self._interval_s
 
-    def _refine(self, specular_s: float, chirp: float, decay_s: float, drift: float) -> _Minimum:
+    def _start(self, specular_s: float, chirp: float, decay_s: float, drift: float) -> np.ndarray:
         x = np.array([specular_s, np.log(chirp), np.log(decay_s), drift, 1, 0])
-        shape = self.echo(x) * self._present
-        amplitude = np.vdot(shape, self._series) / np.vdot(shape, shape)
+        shape = self.echo(x, self._within(x, _NEAR)) * self._present
+        amplitude = np.vdot(shape, self._series) / (np.vdot(shape, shape) + 1e-30)
         x[4:] = amplitude.real, amplitude.imag
+        return x
+
+    def _far_starts(self, x: np.ndarray) -> list[np.ndarray]:
+        """The far ripples fix the speed best, but make many narrow minima, so they get a grid of their own."""
+        head, chirp = self._within(x, _FAR), np.exp(x[1])
+        smooth = self.echo(x, np.zeros_like(head))
+        beat = ((self._series - smooth).conj() * (self.echo(x, head) - smooth) * self._present)[head]
+        time_s, shifts_s = self._time_s[head] - x[0], _FINE_SHIFTS / np.sqrt(2 * chirp / np.pi)
+        by_chirp = np.exp(-1j * chirp * np.outer(np.expm1(_FINE_LOG_CHIRPS), time_s**2))
+        by_shift = np.exp(2j * chirp * np.outer(time_s, shifts_s))
+        match = ((by_chirp * beat) @ by_shift).real
+        return [x + np.array([shifts_s[j], _FINE_LOG_CHIRPS[i], 0, 0, 0, 0]) for i, j in _tops(match)]
+
+    def _within(self, x: np.ndarray, lengths: float) -> np.ndarray:
+        return np.abs(self._time_s - x[0]) * np.sqrt(2 * np.exp(x[1]) / np.pi) < lengths
+
+    def _refine(self, x: np.ndarray, lengths: float) -> _Minimum:
+        head = self._within(x, lengths)
         x, _, report, *_ = optimize.leastsq(
-            self._residuals, x, Dfun=self.slopes, col_deriv=True, full_output=True, ftol=1e-6, maxfev=30
+            self._residuals, x, (head,), self.slopes, full_output=True, col_deriv=True, ftol=1e-5, maxfev=20
         )
-        return _Minimum(x, float(np.sum(report["fvec"] ** 2)))
+        return _Minimum(np.clip(x, _LOWEST, _HIGHEST), float(np.sum(report["fvec"] ** 2)), head)
 
-    def echo(self, x: np.ndarray) -> np.ndarray:
-        specular_s, log_chirp, log_decay, drift, real, imaginary = np.clip(x, _LOWEST, _HIGHEST)
-        time_s = self._time_s - specular_s
-        shape = fresnel_echo(time_s, np.exp(log_chirp), np.exp(log_decay))
-        return complex(real, imaginary) * shape * np.exp(1j * drift * time_s)
+    def echo(self, x: np.ndarray, head: np.ndarray) -> np.ndarray:
+        return complex(*x[4:]) * self._shape(x, head)
 
-    def _residuals(self, x: np.ndarray) -> np.ndarray:
-        return ((self.echo(x) - self._series) * self._present).view(float)
+    def _shape(self, x: np.ndarray, head: np.ndarray) -> np.ndarray:
+        """Away from the `head` samples there is nothing at first, and later the trail's plain decay."""
+        specular_s, log_chirp, log_decay, drift, *_ = np.clip(x, _LOWEST, _HIGHEST)
+        time_s, chirp, decay_s = self._time_s - specular_s, np.exp(log_chirp), np.exp(log_decay)
+        shape = np.exp(-np.abs(time_s) / decay_s - 0.25j / (chirp * decay_s**2)) * (time_s > 0)
+        shape[head] = fresnel_echo(time_s[head], chirp, decay_s)
+        return shape * np.exp(1j * drift * time_s)
 
-    def slopes(self, x: np.ndarray) -> np.ndarray:
+    def _residuals(self, x: np.ndarray, head: np.ndarray) -> np.ndarray:
+        return ((self.echo(x, head) - self._series) * self._present).view(float)
+
+    def slopes(self, x: np.ndarray, head: np.ndarray) -> np.ndarray:
         """The residuals' derivative by each parameter."""
         specular_s, log_chirp, log_decay, drift, real, imaginary = np.clip(x, _LOWEST, _HIGHEST)
         time_s, chirp, amplitude = self._time_s - specular_s, np.exp(log_chirp), complex(real, imaginary)
-        root, turn = np.sqrt(1j * chirp), np.exp(1j * drift * time_s)
+        root, shape = np.sqrt(1j * chirp), self._shape(x, head)
         damping = 0.5 / (root * np.exp(log_decay))
-        shape = fresnel_echo(time_s, chirp, np.exp(log_decay)) * turn
-        head = np.exp(-1j * chirp * time_s**2) * turn / np.sqrt(np.pi)
-        inner = 2 * (damping - root * time_s) * shape - head  # by the argument of erfcx
+        inner = 2 * (damping - root * time_s) * shape  # by the argument of erfcx
+        inner[head] -= np.exp(1j * (drift - chirp * time_s[head]) * time_s[head]) / np.sqrt(np.pi)
         slopes = [
             amplitude * (1j * (2 * chirp * time_s - drift) * shape + root * inner),
             amplitude * (-1j * chirp * time_s**2 * shape - (damping + root * time_s) / 2 * inner),
@@ -172,13 +196,20 @@ class _Trail:
         ]
         return (np.array(slopes) * self._present).view(float)
 
-    def explains(self, x: np.ndarray) -> bool:
+    def explains(self, minimum: _Minimum) -> bool:
         """Judges the strong part by itself too, so that a long quiet tail cannot hide a misfit there."""
-        echo = self.echo(x)
+        echo = self.echo(minimum.x, minimum.head)
         power, left = np.abs(echo) ** 2, np.abs(echo - self._series) ** 2
         allowed = 1.25 + _MODEL_ERROR * power.max()
         parts = self._present, self._present & (power >= power.max() / 16)
         return all(part.any() and left[part].mean() < allowed + 5 / np.sqrt(part.sum()) for part in parts)
+
+
+def _tops(match: np.ndarray) -> np.ndarray:
+    """The indices of the few local maxima that come near the highest, of a match in units of the noise."""
+    floor = match.max() - 0.1 * abs(match.max()) - _RIVAL_CHI_SQUARE
+    is_top = (match == ndimage.maximum_filter(match, 3)) & (match > floor)
+    return np.argwhere(is_top)[np.argsort(-match[is_top])[:_STARTS]]
 
 
 def _standard_errors(slopes: np.ndarray) -> np.ndarray:

@@ -16,6 +16,7 @@ from hardware_sim.settings import RadarSimulation
 from hardware_sim.source import Burst, Capture
 
 _ONE_ANTENNA = (Antenna(east_m=0, north_m=0),)
+_UPWARD = Beam(0.0, 0.0, 0)
 _SPIKES_PER_S = 0.3
 _SPIKE_GAIN = 20.0
 _SCENE_ROWS = 2048
@@ -40,11 +41,8 @@ class MeteorSource:
         beam = next((each for each in radar.beams if each.select == select), None)
         with self._lock:
             signal = _noise((capture.samples, len(self._antennas)), self._rng)
-            if (
-                capture.burst
-                and beam
-                and 0 < (period := round(capture.burst.interval_s * capture.sample_rate_hz))
-            ):
+            period = round(capture.burst.interval_s * capture.sample_rate_hz) if capture.burst else 0
+            if capture.burst and beam and period:
                 rows = signal[: int(min(len(signal) // period, capture.burst.count)) * period]
                 rows = rows.reshape(-1, period, len(self._antennas))
                 if settings.has(settings.spikes):
@@ -83,7 +81,7 @@ class MeteorSource:
 
 @dataclass(frozen=True, kw_only=True)
 class MeteorScene:
-    """An all-sky radar that records without a break, in int16 pairs."""
+    """A radar that records without a break, in int16 pairs."""
 
     antennas: tuple[Antenna, ...] = ()
     wavelength_m: float = 9.0
@@ -91,6 +89,8 @@ class MeteorScene:
     first_range_m: float = 84_000.0
     gate_spacing_m: float = 3000.0
     row_interval_s: float = 0.002
+    beam: Beam = _UPWARD
+    beam_width_deg: float | None = None
 
     def blocks(
         self, trails: Iterable[Trail], start_ns: int, seconds: float, seed: int = 0
@@ -113,6 +113,7 @@ class MeteorScene:
                     apart = (trail.range_m - self.first_range_m) / self.gate_spacing_m - np.arange(self.gates)
                     lit = np.flatnonzero(np.abs(apart) < 1)
                     echo = np.sqrt(2) * _at_antennas(trail, since_s, antennas, self.wavelength_m)
+                    echo *= _two_way_gain(trail, self.beam, self.beam_width_deg)
                     rows[:, lit] += echo[:, None] * (1 - np.abs(apart[lit, None]))
             counts = np.rint(rows.view(np.float32) * _SCENE_NOISE_COUNTS).clip(-32_767, 32_767)
             shape = (-1, len(antennas), 2) if len(antennas) > 1 else (-1, 2)
@@ -121,13 +122,15 @@ class MeteorScene:
     def _settings(self) -> Settings:
         settings: Settings = {
             "frequency_hz": SPEED_OF_LIGHT_M_S / self.wavelength_m,
-            "azimuth_deg": 0.0,
-            "zenith_deg": 0.0,
+            "azimuth_deg": self.beam.azimuth_deg,
+            "zenith_deg": self.beam.zenith_deg,
             "gates": self.gates,
             "first_range_m": self.first_range_m,
             "gate_spacing_m": self.gate_spacing_m,
             "row_interval_s": self.row_interval_s,
         }
+        if self.beam_width_deg:
+            settings["beam_width_deg"] = self.beam_width_deg
         if len(self.antennas) > 1:
             settings |= {
                 "channels": len(self.antennas),

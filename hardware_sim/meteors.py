@@ -14,7 +14,7 @@ _SLOT_NS = 10**10
 _LONGEST_ECHO_NS = 4 * 10**9
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Trail:
     time_ns: int  # when the meteor passes the specular point
     direction: np.ndarray  # unit vector from the radar: east, north, up
