@@ -36,7 +36,7 @@ _SKIES: dict[str, dict[str, float]] = {
 
 
 def blocks_and_truth(seconds: int, seed: int, **sky: Any) -> tuple[Iterator[Block], list[Burst]]:
-    beacon = {"frequency_hz": BEACON_HZ, "level_db": _WEAKEST_DB, "seed": seed} | sky
+    beacon: dict[str, Any] = {"frequency_hz": BEACON_HZ, "level_db": _WEAKEST_DB, "seed": seed} | sky
     settings = BandSimulation(signals=({"kind": "meteor_beacon"} | beacon,), seed=seed)
     band = Band(settings, TUNED_HZ, RATE_HZ, START_NS)
     header = Header("sdr", "run", 0, (RATE_HZ, 1), START_NS, {"frequency_hz": TUNED_HZ})

@@ -141,7 +141,7 @@ def _count_records(file: BinaryIO, layout: Layout) -> int:
 
 def _sort_out(records: list[bytes], stored: _Stored, layout: Layout) -> tuple[list[bytes], list[bytes]]:
     new: defaultdict[float, list[bytes]] = defaultdict(list)
-    refused = []
+    refused: list[bytes] = []
     for record in records:
         time_s = _time_s(record)
         if record not in (held := stored.at(time_s) + new[time_s]):

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib import dates
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 from scipy.signal import spectrogram
 
 from services.export.wording import with_units
@@ -45,6 +46,9 @@ def events(figure: Figure, dataset: xr.Dataset, moment: np.datetime64) -> None:
         edges = np.histogram_bin_edges(counted, 20)
         if name in _LOGARITHMIC and (values > 0).any():
             axes.set_yscale("log")
+            axes.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
+            axes.yaxis.set_major_formatter("{x:g}")
+            axes.yaxis.set_minor_formatter("")
             edges = 10 ** np.histogram_bin_edges(np.log10(counted[counted > 0]), 20)
         if counted.size:
             side.hist(counted, list(edges), orientation="horizontal", color=BLUE)
