@@ -17,6 +17,7 @@ _MAIN_LOBE = 2  # half of the Hann window's, in steps of the resolution
 _DYNAMIC_RANGE = 1e-10  # below it, single precision's rounding has lines of its own
 _SPECKLE_CHANCE = 1e-4  # that two bins of one diffuse trace differ as a peak and a valley must
 _WEAKEST_MODE = 0.01  # of the strongest; the window's sidelobes are ten times lower
+_SIDEBAND_BALANCE = 1.5
 _PLASMA_CONSTANT = 80.6  # the plasma frequency squared over the electron density, in m³/s²
 
 
@@ -107,6 +108,24 @@ def find_trace(
     return float(frequency_hz[starts[kept][0]]), float(frequency_hz[ends[kept][-1] - 1])
 
 
+def without_sidebands(
+    spectrum: LineSpectrum, density: float, trace_hz: tuple[float, float]
+) -> tuple[float, float]:
+    """The trace of the carrier alone, where a strong line has equal sidebands, as a time signal has."""
+    part, lobe_hz = spectrum.between(*trace_hz), _MAIN_LOBE * spectrum.resolution_hz
+    peak_hz = float(part.frequency_hz[part.power.argmax()])
+    edges_hz = -np.inf, peak_hz - lobe_hz, peak_hz + lobe_hz, np.inf
+    lower, line, upper = (_moments(part.between(*edges_hz[n : n + 2]), density) for n in range(3))
+    below_hz, above_hz = peak_hz - lower.doppler_hz, upper.doppler_hz - peak_hz
+    is_modulated = (
+        line.power > 2 * (lower.power + upper.power)  # as amplitude modulation leaves it, at the least
+        and below_hz > 2 * lobe_hz  # nearer ones are the line's own skirts
+        and 1 / _SIDEBAND_BALANCE < lower.power / upper.power < _SIDEBAND_BALANCE
+        and 1 / _SIDEBAND_BALANCE < below_hz / above_hz < _SIDEBAND_BALANCE
+    )
+    return edges_hz[1:3] if is_modulated else trace_hz
+
+
 def measure_trace(
     spectrum: LineSpectrum, density: float, trace_hz: tuple[float, float], false_alarm: float
 ) -> Line:
@@ -125,23 +144,13 @@ def measure_trace(
 def find_modes(
     spectrum: LineSpectrum, density: float, trace_hz: tuple[float, float], false_alarm: float
 ) -> list[Line]:
-    """The parts of a trace between valleys too deep for chance, the strongest first.
-
-    Equal lines at equal distances on both sides of the strongest are its modulation, and are left out.
-    """
+    """The parts of a trace between valleys too deep for chance, the strongest first."""
     part = spectrum.between(*trace_hz)
     least = max(density * part.step_hz * _limits(spectrum, false_alarm)[0], _WEAKEST_MODE * part.power.max())
     valleys_hz = part.frequency_hz[_valleys(part.power, least, _contrast(part))]
     edges_hz = [trace_hz[0], *valleys_hz, trace_hz[1]]
     lines = (_moments(part.between(*edges_hz[n : n + 2]), density) for n in range(len(edges_hz) - 1))
-    modes = sorted((each for each in lines if each.power > 0), reverse=True)
-
-    def mirror(one: Line, other: Line) -> bool:
-        centre_hz = (one.doppler_hz + other.doppler_hz) / 2
-        is_opposite = one is not other and abs(centre_hz - modes[0].doppler_hz) < part.resolution_hz / 2
-        return is_opposite and 0.5 < one.power / other.power < 2
-
-    return modes[:1] + [one for one in modes[1:] if not any(mirror(one, other) for other in modes[1:])]
+    return sorted((each for each in lines if each.power > 0), reverse=True)
 
 
 def fading_spectrum(runs: Sequence[np.ndarray], rate_hz: float, points: int) -> LineSpectrum:

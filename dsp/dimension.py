@@ -5,8 +5,9 @@ from numpy.typing import ArrayLike
 
 _EMBEDDINGS = 10
 _FIRST_ON_RISE = 5  # the first embedding dimension through which the line is fitted
-_STEEPEST_RISE = 0.5  # noise rises almost as the embedding does, and the two lines never meet
-_NEAR_SHARES = 0.002, 0.02  # of the pairs: the scales between which the slope is taken
+_STEEPEST_RISE = 0.7  # noise rises almost as the embedding does, and the two lines never meet
+_SCALE = 0.2  # at which the slope is taken, in standard deviations of the series
+_FEWEST_PAIRS = 10
 _MOST_REFERENCES = 500
 _MOST_NEIGHBOURS = 4000
 _FEWEST_VECTORS = 500
@@ -29,7 +30,11 @@ def correlation_dimension(series: ArrayLike, delay: int | None = None) -> float:
 
 
 def embedded_dimensions(series: ArrayLike, delay: int | None = None) -> np.ndarray:
-    """D(n), the slope of the logarithm of the correlation sum, for n = 1 to 10."""
+    """D(n), the slope of the logarithm of the correlation sum, for n = 1 to 10.
+
+    The sum has a Gaussian kernel (Diks, 1996). White noise then makes D(n) a straight line through
+    D = n = the dimension, however strong the noise is.
+    """
     values, slopes = np.asarray(series, float), np.full(_EMBEDDINGS, np.nan)
     if values.ndim != 1 or (delay is not None and delay < 1):
         raise ValueError("give a series of one dimension, and a delay of at least one sample")
@@ -43,13 +48,12 @@ def embedded_dimensions(series: ArrayLike, delay: int | None = None) -> np.ndarr
     first, second = order[:_MOST_REFERENCES, None], order[None, :_MOST_NEIGHBOURS]
     # Theiler's window: points that are close in time are neighbours for that reason alone.
     squares = np.where(np.abs(first - second) > 2 * delay, np.float32(0), np.float32(np.inf))
-    fewer, more = (round(share * np.isfinite(squares).sum()) for share in _NEAR_SHARES)
     for embedding in range(_EMBEDDINGS):
-        later = values[embedding * delay :]
+        later = values[embedding * delay :] / np.float32(2 * _SCALE)
         squares += (later[first] - later[second]) ** 2
-        nearest = np.sort(np.partition(squares, more, axis=None)[:more])
-        if 0 < nearest[fewer] < nearest[-1]:
-            slopes[embedding] = 2 * np.log(more / fewer) / np.log(nearest[-1] / nearest[fewer])
+        near = squares[squares < 30].astype(float)
+        if (weights := np.exp(-near)).sum() >= _FEWEST_PAIRS:
+            slopes[embedding] = 2 * np.average(near, weights=weights)
     return slopes
 
 

@@ -9,6 +9,7 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
@@ -105,9 +106,11 @@ class Frame:
     follows: bool  # the frame before, with no break
 
     def time_of(self, sample: int) -> int:
-        return self.time_ns + int(sample * SECOND_NS / self.band.rate_hz)
+        return (
+            self.time_ns + sample * SECOND_NS * self.band.rate_hz.denominator // self.band.rate_hz.numerator
+        )
 
-    @property
+    @cached_property
     def end_ns(self) -> int:
         return self.time_of(self.samples.shape[1])
 

@@ -14,6 +14,7 @@ from dsp.carrier_lines import (
     line_spectrum,
     measure_trace,
     noise_density,
+    without_sidebands,
 )
 from dsp.dimension import correlation_dimension
 from services.chains.baseband import Band
@@ -24,8 +25,9 @@ FEWEST_SAMPLES = 8
 FASTEST_FADING_HZ = 5.0
 _RECEIVER_FLAT_SHARE = 0.9  # of an undecimated stream's band
 _FEWEST_BINS = 16  # among which noise and a carrier can be told apart
+_FAR_ABOVE_NOISE = 12
 _WIDE_SHARE = 0.25  # of the band
-_LEAST_CORE_SHARE = 0.75
+_LEAST_CORE_SHARE = 0.8
 _ENVELOPE_RATE_HZ = 20.0
 _ENVELOPE_BAND_HZ = 2.0
 
@@ -92,6 +94,7 @@ def _read(
         return Reading(Reason.NO_ECHO)
     density, false_alarm = noise_density(steady), settings.false_alarm
     trace_hz = find_trace(steady, density, false_alarm, settings.mode_spread_hz)
+    trace_hz = trace_hz and without_sidebands(steady, density, trace_hz)
     # The trace is known by now, so the window's own test has one chance to err, not one in every bin.
     if not (trace_hz and (line := measure_trace(own, density, trace_hz, false_alarm**0.5)).power > 0):
         return Reading(Reason.NO_ECHO, density)
@@ -100,7 +103,11 @@ def _read(
     is_cut_off = (
         not abs(whole.doppler_hz) + 2 * whole.width_hz + steady.resolution_hz < steady.frequency_hz[-1]
     )
-    if is_cut_off or not line.doppler_err_hz <= settings.max_error_hz:
+    if (
+        is_cut_off
+        or _has_moved(own, density, line, trace_hz)
+        or not line.doppler_err_hz <= settings.max_error_hz
+    ):
         qc |= Reason.UNCERTAIN
     if _has_dissolved(steady, trace_hz, modes):
         qc |= Reason.DIFFUSE
@@ -108,6 +115,17 @@ def _read(
         fading.between(0, max(FASTEST_FADING_HZ, _FEWEST_BINS * fading.step_hz)), false_alarm
     )
     return Reading(qc, density, line, modes, beat_hz)
+
+
+def _has_moved(own: LineSpectrum, density: float, line: Line, trace_hz: tuple[float, float]) -> bool:
+    """Whether the window's strongest signal lies off the trace, as after a jump or in a crash of static."""
+    peak = own.power.argmax()
+    is_off = not trace_hz[0] - own.resolution_hz <= own.frequency_hz[peak] <= trace_hz[1] + own.resolution_hz
+    return (
+        is_off
+        and own.power[peak]
+        > _FAR_ABOVE_NOISE * density * own.step_hz + line.power * own.step_hz / own.resolution_hz / 4
+    )
 
 
 def _has_dissolved(spectrum: LineSpectrum, trace_hz: tuple[float, float], modes: list[Line]) -> bool:

@@ -18,7 +18,7 @@ from services.chains.hf_doppler.settings import HfDopplerSettings
 from services.chains.profiler.products import Labels
 
 _FRAME_S = 1.0
-_CONTEXT_S = 30.0  # noise, modes and fading are judged over at least so long
+_CONTEXT_S = 60.0  # noise, modes and fading are judged over at least so long
 _DIMENSION_S = 100.0
 _LIVE_S = 10.0
 _SHORTEST_CAPTURE = 32  # over the bandwidth

@@ -28,7 +28,8 @@ class Result:
 
     def carrier(self, coverage: float, dimensions: list[float] | None) -> Product:
         readings, settings = self.analysis.readings, self.labels.settings
-        modes = Line(*np.moveaxis([[*each.modes, *[Line()] * _MODES][:_MODES] for each in readings], 2, 0))
+        strongest = np.array([[*each.modes, *[Line()] * _MODES][:_MODES] for each in readings])
+        modes = Line(*np.moveaxis(strongest, 2, 0))
         separation_hz = np.abs(np.diff(np.asarray(modes.doppler_hz)[:, :2])[:, 0])
         remarks = from_block_flags(self.flags)[1]
         if coverage < _WHOLE_COVERAGE:

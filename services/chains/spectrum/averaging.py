@@ -60,7 +60,7 @@ class Sum:
         offset_hz = steps * layout.rate_hz / points
         kept = np.abs(steps) <= max(layout.bandwidth_hz / layout.rate_hz * points / 2, 1)
         is_finite = np.isfinite(power).all(axis=1)
-        power = np.where(is_finite[:, None], power[:, kept], np.nan)
+        power = np.where(np.reshape(is_finite, (-1, 1)), power[:, kept], np.nan)
 
         room = (self.end_ns - self.start_ns) / SECOND_NS * layout.rate_hz / (points // 2)  # for segments
         reasons, remarks = from_block_flags(self.flags)

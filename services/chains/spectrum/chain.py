@@ -64,7 +64,7 @@ class SpectrumChain(Chain):
         return window_of(time_ns - reach_ns, self._settings.average_s)[0] - reach_ns
 
     def live(self) -> Product | None:
-        """The mean since it was last given, or since the window's start."""
+        """The mean since it was last given."""
         whole, shown = self._sum, self._shown
         if not (whole and shown) or self._summed_ns - shown.end_ns < min(
             _LIVE_NS, (whole.end_ns - whole.start_ns) / 4
@@ -126,11 +126,12 @@ class SpectrumChain(Chain):
                 whole.flags |= Flag.GAP_BEFORE
                 return []
             whole.end_ns = self._retuned_ns = header.time_ns
+        self._shown = None
         return self._close()
 
     def _open(self, layout: Layout, time_ns: int) -> Sum:
         start_ns, end_ns = window_of(time_ns, self._settings.average_s)
-        self._shown = Sum(layout, time_ns, time_ns)
+        self._shown = self._shown or Sum(layout, time_ns, time_ns)
         return Sum(layout, self._retuned_ns if start_ns < self._retuned_ns <= time_ns else start_ns, end_ns)
 
     def _close_if_idle(self, time_ns: int) -> list[Product]:
@@ -148,6 +149,9 @@ class SpectrumChain(Chain):
 
     def _close(self) -> list[Product]:
         whole, self._sum = self._sum, None
+        if whole and self._shown:  # what has not been shown carries over
+            self._shown.total = np.nan_to_num(self._shown.total) - np.nan_to_num(whole.total)
+            self._shown.segments -= whole.segments
         return [whole.product(self._labels, "spectrum")] if whole else []
 
 
