@@ -1,0 +1,1 @@
+"""The meteor-burst link, which carries profiles, alarms and messages between stations."""
