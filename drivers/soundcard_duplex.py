@@ -27,14 +27,23 @@ class Glitch(Exception):
     """The card lost or made up frames, and does not say how many."""
 
 
-def identify(card: SoundCard) -> str:
-    """Looks for the card afresh, and checks its channels and rate. It plays nothing."""
+def rescanned_library(alsa_file: Path) -> Any:
+    """The sounddevice module, once it has looked for cards afresh."""
     audio = _library()
-    with _reported(card):
-        if not _running:  # PortAudio lists devices only as it starts, which would end any stream
-            _name_alsa_file(Path(card.alsa_file))
+    if not _running:  # PortAudio lists devices only as it starts, which would end any stream
+        _name_alsa_file(alsa_file)
+        try:
             audio._terminate()
             audio._initialize()
+        except audio.PortAudioError as error:
+            raise DeviceError(f"PortAudio cannot start: {error}; check alsa_file") from None
+    return audio
+
+
+def identify(card: SoundCard) -> str:
+    """Looks for the card afresh, and checks its channels and rate. It plays nothing."""
+    audio = rescanned_library(Path(card.alsa_file))
+    with _reported(card):
         try:
             found = audio.query_devices(card.device)
         except ValueError:

@@ -25,6 +25,7 @@ class Fsk(Section, frozen=True, kw_only=True):
     audio_rate_hz: Annotated[int, Meta(ge=8000, le=384_000)] = 48_000
     audio_output: Annotated[int, Meta(ge=0, le=63)] = 0
     level: Annotated[float, Meta(ge=0.01, le=1)] = 0.5  # of full scale; it sets the deviation
+    latency_s: Annotated[float, Meta(ge=0.005, le=0.3)] = 0.04  # the longest that the card delays a burst
 
     key: Literal["rts", "dtr", "rigctld"]
     key_address: _Name  # a serial port, or rigctld's HOST:PORT

@@ -10,6 +10,7 @@ from daq.config.rs_iq import RsIq
 from daq.config.rtl_tcp import RtlTcp
 from daq.config.section import convert, suggest
 from hardware_sim.sdr.carrier import Carrier
+from hardware_sim.sdr.fsk_path import FskPath
 from hardware_sim.sdr.hf_path import HfPath
 from hardware_sim.sdr.meteor_beacon import MeteorBeacon
 from hardware_sim.sdr.signal import Signal
@@ -21,6 +22,7 @@ KINDS: dict[str, type[Signal]] = {
     "hf_path": HfPath,
     "thermometer": Thermometer,
     "meteor_beacon": MeteorBeacon,
+    "fsk_path": FskPath,
 }
 
 

@@ -1,0 +1,87 @@
+"""The modem: it hears another instrument's samples on the bus, and speaks through a sound card."""
+
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from msgspec import structs
+
+from daq.block import Block
+from daq.bus.addresses import peer_of
+from daq.bus.subscriber import Subscriber
+from daq.config.fsk import Fsk
+from daq.config.section import suggest
+from daq.config.station import StationConfig
+from daq.errors import DeviceError, InputError
+from daq.utc import SECOND_NS
+from drivers.audio_transmitter import AudioTransmitter
+from drivers.modem import Air, Heard
+from drivers.transmit_limits import TransmitLimits
+from dsp.fsk_frames import LEAD_BITS, MAX_FRAME_BYTES, burst_audio
+from services.link.fsk.listener import Listener
+
+_SILENT_AFTER_S = 30.0
+
+
+class FskModem:
+    def __init__(self, settings: Fsk, station: StationConfig) -> None:
+        if settings.receiver not in station.instruments:
+            raise InputError(
+                f"{station.path}: link.fsk.receiver: there is no instrument {settings.receiver!r}; "
+                + suggest(settings.receiver, list(station.instruments))
+            )
+        alsa_file = station.path.parent / Path(settings.alsa_file).expanduser()
+        self._settings = settings = structs.replace(settings, alsa_file=str(alsa_file))
+        self._peer = peer_of(station, f"{settings.receiver}.driver")
+        limits = TransmitLimits(station.link.duty_cycle, station.link.duty_window_s)
+        self._transmitter = AudioTransmitter(settings, limits)
+        self._listener = Listener(settings)
+        self._samples: Subscriber | None = None
+        self._heard_s = 0.0
+        most_bits = int((limits.longest_s - self._transmitter.overhead_s) * settings.bit_rate) - LEAD_BITS - 1
+        turn_round_s = settings.turn_round_s + settings.key_delay_s
+        self.air = Air(settings.bit_rate, LEAD_BITS, turn_round_s, True, min(most_bits // 8, MAX_FRAME_BYTES))
+
+    def open(self) -> str:
+        self.close()
+        transmitter = self._transmitter.open()
+        self._listener, self._heard_s = Listener(self._settings), time.monotonic()
+        self._samples = Subscriber([self._peer], [f"samples/{self._settings.receiver}/"], live=True)
+        return f"FSK from {self._settings.receiver}, and to {transmitter}"
+
+    def ready_in_s(self, frames: Sequence[bytes]) -> float:
+        return self._transmitter.ready_in_s(self._audio(frames))
+
+    def send(self, frames: Sequence[bytes]) -> None:
+        audio, start_ns = self._audio(frames), time.time_ns()
+        self._transmitter.send(audio)
+        self._listener.ignore(start_ns, time.time_ns() + round(self._settings.deaf_s * SECOND_NS))
+
+    def receive(self, timeout_s: float) -> list[Heard]:
+        if not self._samples:
+            raise DeviceError("the FSK modem is not open")
+        deadline_s = time.monotonic() + timeout_s
+        while True:
+            message = self._samples.receive(max(deadline_s - time.monotonic(), 0))
+            if isinstance(message, Block):
+                self._heard_s = time.monotonic()
+                if heard := self._listener.push(message):
+                    return heard
+            elif time.monotonic() - self._heard_s > _SILENT_AFTER_S:
+                raise DeviceError(
+                    f"{self._settings.receiver} has sent no samples for {_SILENT_AFTER_S:g} s; check its status"
+                )
+            if time.monotonic() >= deadline_s:
+                return []
+
+    def close(self) -> None:
+        self._transmitter.close()
+        samples, self._samples = self._samples, None
+        if samples:
+            samples.close()
+
+    def _audio(self, frames: Sequence[bytes]) -> np.ndarray:
+        if (longest := max(map(len, frames), default=0)) > self.air.max_frame_bytes:
+            raise ValueError(f"a frame of {longest} bytes is over the limit of {self.air.max_frame_bytes}")
+        return burst_audio(frames, self._settings.bit_rate, self._settings.audio_rate_hz)
