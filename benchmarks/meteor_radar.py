@@ -172,11 +172,8 @@ def main() -> None:
     if given.task == "record":
         print(record(given.folder, given.seconds))
         return
-    figures = (
-        resolution()
-        if given.task == "resolution"
-        else {"speeds": speeds, "winds": winds, "pair": pair}[given.task](seed=given.seed)
-    )
+    seeded: dict[str, Any] = {"speeds": speeds, "winds": winds, "pair": pair}
+    figures = seeded[given.task](seed=given.seed) if given.task in seeded else resolution()
     for name, value in figures.items():
         print(f"{name:28} {value:.4g}")
 

@@ -107,7 +107,7 @@ class _Trail:
         points = 1 << (2 * len(tail)).bit_length()
         match = np.abs(np.fft.fft(tail * envelopes, points)) / np.linalg.norm(envelopes, axis=1)[:, None]
         decay, line = np.unravel_index(match.argmax(), match.shape)
-        return _DECAYS_S[decay], 2 * np.pi * np.fft.fftfreq(points, self._interval_s)[line]
+        return float(_DECAYS_S[decay]), 2 * np.pi * float(np.fft.fftfreq(points, self._interval_s)[line])
 
     def search(self, chirps: np.ndarray, decay_s: float, drift: float) -> list[_Minimum]:
         """Tries every speed and specular time on a grid, and refines the best few. The best comes first."""

@@ -16,8 +16,8 @@ def sky(figure: Figure, dataset: xr.Dataset, moment: np.datetime64) -> None:
     drift = dataset["radial_velocity"].values[placed]
     limit = np.abs(drift).max(initial=1)
 
-    left, right = figure.add_gridspec(1, 2, width_ratios=[3, 2])
-    above = figure.add_subplot(left, projection="polar", theta_offset=np.pi / 2, theta_direction=-1)
+    grid = figure.add_gridspec(1, 2, width_ratios=[3, 2])
+    above = figure.add_subplot(grid[0], projection="polar", theta_offset=np.pi / 2, theta_direction=-1)
     above.plot(azimuth[good & ~placed], zenith[good & ~placed], "x", color="0.6", ms=3, mew=0.6)
     dots = above.scatter(
         azimuth[placed], zenith[placed], 14, drift, cmap="RdBu_r", vmin=-limit, vmax=limit, ec="0.3", lw=0.3
@@ -28,9 +28,10 @@ def sky(figure: Figure, dataset: xr.Dataset, moment: np.datetime64) -> None:
     figure.colorbar(dots, ax=above, label="Radial velocity, positive away (m/s)", shrink=0.7)
 
     name, shown = ("height", placed) if np.isfinite(dataset["height"]).any() else ("range", good)
-    beside = figure.add_subplot(right, xscale="log", xlim=(0.005, 2))
+    beside = figure.add_subplot(grid[1], xscale="log", xlim=(0.005, 2))
     beside.plot(
         dataset["decay_time"].values[shown], dataset[name].values[shown] / 1000, ".", color=BLUE, ms=4
     )
     beside.set(xlabel="Decay time (s)", ylabel=f"{name.capitalize()} (km)")
+    beside.xaxis.set_major_formatter("{x:g}")
     beside.grid(color="0.9", linewidth=0.5)

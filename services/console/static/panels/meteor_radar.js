@@ -5,7 +5,6 @@ import { eventList } from "../widgets/event-list.js";
 import { profile } from "../widgets/profile.js";
 import { rangeDoppler } from "../widgets/range-doppler.js";
 import { spectrum } from "../widgets/spectrum.js";
-import { timeHeight } from "../widgets/time-height.js";
 import { timeSeries } from "../widgets/time-series.js";
 
 const LISTED = ["snr", "range", "speed", "radial_velocity"];
@@ -24,6 +23,6 @@ export default function panel(view) {
     timeSeries(meteors, { title: "Echoes", variables: FIGURES }),
     controls("Wind", dayMenu(wind)),
     profile(wind, { groups: { "u, v": ["u", "v"], speed: ["speed"], direction: ["direction"], count: ["count"] } }),
-    timeHeight(wind, { title: "Wind components", variables: ["u", "v", "speed", "count"], width: "two-thirds" }),
+    timeSeries(wind, { title: "Wind in each layer", variables: ["u", "v", "speed", "count"], width: "two-thirds" }),
   );
 }
