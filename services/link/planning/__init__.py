@@ -1,0 +1,1 @@
+"""What a link would carry, found by running its protocol on a virtual clock."""
