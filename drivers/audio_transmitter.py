@@ -14,7 +14,7 @@ import numpy as np
 from daq.config.fsk import Fsk
 from daq.errors import DeviceError
 from drivers.keying import Key, RigctldKey, SerialKey
-from drivers.soundcard_duplex import rescanned_library
+from drivers.soundcard_duplex import open_streams, rescanned_library
 from drivers.transmit_limits import TransmitLimits
 
 _log = logging.getLogger(__name__)
@@ -57,6 +57,7 @@ class AudioTransmitter:
                 f"{settings.audio_device}: {error}; check audio_device, audio_output and audio_rate_hz, "
                 "and that no other program holds the card"
             ) from None
+        open_streams.add(self._stream)
         return f"{settings.audio_device}, keyed by {settings.key} at {settings.key_address}"
 
     def ready_in_s(self, audio: np.ndarray) -> float:
@@ -133,6 +134,7 @@ class AudioTransmitter:
         stream, self._stream = self._stream, None
         if stream:
             stream.close(ignore_errors=True)
+            open_streams.discard(stream)
         return True
 
 

@@ -20,7 +20,7 @@ Sound = Callable[[np.ndarray, int], None]  # fills silent output frames, given t
 
 _POLL_S = 0.05
 _ALSA_PATH = os.environ.get("ALSA_CONFIG_PATH", "/usr/share/alsa/alsa.conf")
-_running: "weakref.WeakSet[Duplex]" = weakref.WeakSet()
+open_streams: "weakref.WeakSet[object]" = weakref.WeakSet()
 
 
 class Glitch(Exception):
@@ -30,7 +30,7 @@ class Glitch(Exception):
 def rescanned_library(alsa_file: Path) -> Any:
     """The sounddevice module, once it has looked for cards afresh."""
     audio = _library()
-    if not _running:  # PortAudio lists devices only as it starts, which would end any stream
+    if not open_streams:  # PortAudio lists devices only as it starts, which would end any stream
         _name_alsa_file(alsa_file)
         try:
             audio._terminate()
@@ -85,7 +85,7 @@ class Duplex:
                 callback=self._exchange,
                 dither_off=True,
             )
-        _running.add(self)
+        open_streams.add(self)
 
     @property
     def round_trip_s(self) -> float:
@@ -138,7 +138,7 @@ class Duplex:
         self._asked = None
         self._stream.abort(ignore_errors=True)
         self._stream.close(ignore_errors=True)
-        _running.discard(self)
+        open_streams.discard(self)
 
     def _exchange(self, heard: np.ndarray, played: np.ndarray, frames: int, _time: Any, status: Any) -> None:
         """Runs on PortAudio's thread. `began_at` is settled before the frames at that count are handed over."""

@@ -18,7 +18,7 @@ class Fsk(Section, frozen=True, kw_only=True):
     bit_rate: Annotated[float, Meta(ge=300, le=19_200)] = 4800.0
     deviation_hz: Annotated[float, Meta(ge=200, le=50_000)] = 6000.0  # from tone to tone
     max_offset_hz: Annotated[float, Meta(ge=0)] = 1500.0
-    turn_round_s: Annotated[float, Meta(ge=0, le=5)] = 0.2  # mostly the receiver's buffering
+    turn_round_s: Annotated[float, Meta(ge=0, le=5)] = 0.5  # four times the delay from air to air
 
     audio_device: _Name
     alsa_file: PathText = "link-alsa.conf"  # further ALSA devices, if the file exists
@@ -31,6 +31,8 @@ class Fsk(Section, frozen=True, kw_only=True):
     key_address: _Name  # a serial port, or rigctld's HOST:PORT
     key_delay_s: Annotated[float, Meta(ge=0, le=0.3)] = 0.01  # for the transmitter to come up
     deaf_s: Annotated[float, Meta(ge=0, le=1)] = 0.005  # after unkeying
+    duty_cycle: Annotated[float, Meta(gt=0, le=1)] = 0.5
+    duty_window_s: Annotated[float, Meta(ge=1, le=3600)] = 60
 
     def __post_init__(self) -> None:
         if self.key == "rigctld":
@@ -47,5 +49,7 @@ class Fsk(Section, frozen=True, kw_only=True):
             )
         if self.max_offset_hz > self.bit_rate:
             raise ValueError(f"max_offset_hz: use {self.bit_rate:g} or less at this bit_rate")
+        if self.duty_cycle * self.duty_window_s < 1:
+            raise ValueError("duty_window_s: at this duty cycle it holds no burst of 1 s; lengthen it")
         if self.audio_rate_hz < 4 * self.bit_rate:
             raise ValueError(f"audio_rate_hz: use {4 * self.bit_rate:g} or more at this bit_rate")

@@ -34,7 +34,7 @@ class FskModem:
         alsa_file = station.path.parent / Path(settings.alsa_file).expanduser()
         self._settings = settings = structs.replace(settings, alsa_file=str(alsa_file))
         self._peer = peer_of(station, f"{settings.receiver}.driver")
-        limits = TransmitLimits(station.link.duty_cycle, station.link.duty_window_s)
+        limits = TransmitLimits(settings.duty_cycle, settings.duty_window_s)
         self._transmitter = AudioTransmitter(settings, limits)
         self._listener = Listener(settings)
         self._samples: Subscriber | None = None
