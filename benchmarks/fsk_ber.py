@@ -62,7 +62,7 @@ def measure(snr_db: float, bursts: int, seed: int = 0, ppm: float = 200) -> Coun
     for _ in range(bursts):
         sent = rng.bytes(_BYTES)
         burst = modulated(on_air(sent), rng.uniform(-1500, 1500), rng.uniform(-ppm, ppm), rng.random() / 8)
-        samples = np.pad(burst * np.exp(2j * np.pi * rng.random()), (rng.integers(200, 600), 2000))
+        samples = np.pad(burst * np.exp(2j * np.pi * rng.random()), (int(rng.integers(200, 600)), 2000))
         parts = demodulator.push(samples + noise(rng, len(samples), snr_db)) + demodulator.flush()
         wrong = [_errors(sent, frame) for frame in frames_of(parts)]
         missed, errors = missed + (not wrong), errors + min(wrong, default=0)
