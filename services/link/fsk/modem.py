@@ -1,7 +1,8 @@
 """The modem: it hears another instrument's samples on the bus, and speaks through a sound card."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -45,7 +46,8 @@ class FskModem:
 
     def open(self) -> str:
         self.close()
-        transmitter = self._transmitter.open()
+        with _as_device_trouble():
+            transmitter = self._transmitter.open()
         self._listener, self._heard_s = Listener(self._settings), time.monotonic()
         self._samples = Subscriber([self._peer], [f"samples/{self._settings.receiver}/"], live=True)
         return f"FSK from {self._settings.receiver}, and to {transmitter}"
@@ -66,8 +68,9 @@ class FskModem:
             message = self._samples.receive(max(deadline_s - time.monotonic(), 0))
             if isinstance(message, Block):
                 self._heard_s = time.monotonic()
-                if heard := self._listener.push(message):
-                    return heard
+                with _as_device_trouble():
+                    if heard := self._listener.push(message):
+                        return heard
             elif time.monotonic() - self._heard_s > _SILENT_AFTER_S:
                 raise DeviceError(
                     f"{self._settings.receiver} has sent no samples for {_SILENT_AFTER_S:g} s; check its status"
@@ -85,3 +88,12 @@ class FskModem:
         if (longest := max(map(len, frames), default=0)) > self.air.max_frame_bytes:
             raise ValueError(f"a frame of {longest} bytes is over the limit of {self.air.max_frame_bytes}")
         return burst_audio(frames, self._settings.bit_rate, self._settings.audio_rate_hz)
+
+
+@contextmanager
+def _as_device_trouble() -> Iterator[None]:
+    """A receiver may be retuned, or a library installed, while the link waits and shows why."""
+    try:
+        yield
+    except InputError as error:
+        raise DeviceError(f"link.fsk: {error}") from None
