@@ -1,10 +1,15 @@
 """What a config implies, and whether its devices answer."""
 
+from contextlib import closing
+from pathlib import Path
+
+from daq.config.link import Link
 from daq.config.station import Instrument, StationConfig
 from daq.errors import DeviceError, InputError
 from daq.plugins import find
 from services.chains.base import build_chain
-from services.simulation import weather_of
+from services.link.secret import read_key
+from services.simulation import modem_pair_of, weather_of
 
 
 def describe(config: StationConfig) -> dict[str, dict[str, str]]:
@@ -22,7 +27,30 @@ def describe(config: StationConfig) -> dict[str, dict[str, str]]:
             except InputError as error:
                 raise InputError(f"{config.path}: instruments.{name}.processing{place}: {error}") from None
             figures[name] |= {label + key: text for key, text in described.items()}
-    return figures
+    return figures | ({"link": _describe_link(config, config.link)} if config.link else {})
+
+
+def _describe_link(config: StationConfig, link: Link) -> dict[str, str]:
+    from services.link.air import build_modem
+
+    read_key(Path(link.key_file))
+    modem_pair_of(config)
+    _, radio = build_modem(config, link)
+    return {
+        "Role": f"{link.role}, with {', '.join(link.peers.values())}",
+        "Transmitter": f"at most {radio.longest_burst_s:g} s at a time, and {radio.duty_cycle:.0%} of any minute",
+    }
+
+
+def probe_link(config: StationConfig, link: Link) -> tuple[bool, str]:
+    """It transmits nothing."""
+    from services.link.air import build_modem
+
+    try:
+        with closing(build_modem(config, link)[0]) as modem:
+            return True, modem.open()
+    except DeviceError as error:
+        return False, f"NO ANSWER: {error}"
 
 
 def probe(instrument: Instrument) -> tuple[bool, str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import Any
 
 from daq.config.section import convert
@@ -9,6 +10,7 @@ from daq.config.station import StationConfig
 from daq.errors import InputError
 from daq.plugins import find
 from hardware_sim.atmosphere import Atmosphere, Weather
+from hardware_sim.modem_pair import ModemPair, PairSettings
 
 
 def weather_of(config: StationConfig) -> Weather:
@@ -16,6 +18,23 @@ def weather_of(config: StationConfig) -> Weather:
         return convert(config.simulation, Weather, "simulation")
     except InputError as error:
         raise InputError(f"{config.path}: {error}") from None
+
+
+def modem_pair_of(config: StationConfig) -> ModemPair | None:
+    """Only the end that has a [link.simulation] table serves the two modems."""
+    link = config.link
+    if not (link and link.simulation):
+        return None
+    try:
+        settings = convert(link.simulation, PairSettings, "link.simulation")
+        if not (link.modem == "kiss" and link.kiss and link.kiss.port):
+            raise InputError(
+                "link.simulation: it serves serial KISS modems; set link.kiss.port, or remove it"
+            )
+    except InputError as error:
+        raise InputError(f"{config.path}: {error}") from None
+    far_port = config.path.parent / Path(settings.far_port).expanduser()
+    return ModemPair((Path(link.kiss.port), far_port), link.kiss.bit_rate, settings)
 
 
 @contextmanager
@@ -30,4 +49,8 @@ def simulated_devices(config: StationConfig) -> Iterator[dict[str, Any]]:
                 simulators[name] = plugin.build(instrument.device, instrument.simulation, atmosphere)
                 simulators[name].start()
                 stack.callback(simulators[name].close)
+        if pair := modem_pair_of(config):
+            pair.start()
+            stack.callback(pair.close)
+            simulators["link"] = pair
         yield simulators

@@ -7,6 +7,7 @@ from msgspec import Meta, Struct
 from daq.block import Settings
 
 COMMAND_S = 60.0  # a command waits for the dwell in progress to end
+MAX_FILE_BYTES, MAX_TEXT_CHARACTERS = 50_000, 1000  # for the link, where such a file takes hours
 
 
 class _Arguments(Struct, frozen=True, forbid_unknown_fields=True):
@@ -44,6 +45,14 @@ class Change(Command, frozen=True):
 
 class Capture(Command, frozen=True):
     seconds: Annotated[float, Meta(gt=0, le=86_400)]
+
+
+class Post(_Arguments, frozen=True):
+    """For the link to carry: a file, or with no name a text."""
+
+    to: str
+    name: Annotated[str, Meta(max_length=255)]
+    content: bytes
 
 
 class Advice(_Arguments, frozen=True):

@@ -1,5 +1,7 @@
 """What travels on the bus besides blocks and products, and the topic of each message."""
 
+from typing import Any
+
 from msgspec import Struct
 
 from daq.block import Block
@@ -28,6 +30,7 @@ class Status(Struct, frozen=True, tag="status"):
     detail: str = ""
     readings: dict[str, float] = {}
     troubles: dict[str, str] = {}  # what deserves an alarm now, by name
+    facts: dict[str, Any] = {}  # whatever else it has to show
 
 
 class Alarm(Struct, frozen=True, tag="alarm"):

@@ -11,6 +11,7 @@ from typing import Any
 import msgspec
 
 from daq import plugins
+from daq.config.link import Link
 from daq.config.operations import Alarms, Bus, Monitor, PathText, Recording, Supervision
 from daq.config.section import Section, as_table, convert, suggest
 from daq.config.site import Site
@@ -33,6 +34,7 @@ class _File(Section, frozen=True, kw_only=True):
     supervision: Supervision = Supervision()
     recording: Recording = Recording()
     alarms: Alarms = Alarms()
+    link: Link | None = None
     simulation: dict[str, Any] = {}
     instruments: dict[str, Any] = {}
 
@@ -70,6 +72,7 @@ class StationConfig:
     alarms: Alarms
     simulation: dict[str, Any]
     instruments: dict[str, Instrument]
+    link: Link | None = None
 
     @property
     def state_dir(self) -> Path:
@@ -88,9 +91,19 @@ class StationConfig:
         return [f"{name}.worker" for name, each in self.instruments.items() if each.processing]
 
     @property
+    def producers(self) -> list[str]:
+        """The processes whose products the archive stores."""
+        return [*self.workers, *["link"] * bool(self.link and self.link.role == "base")]
+
+    @property
+    def forwarded_kinds(self) -> tuple[str, ...]:
+        """Of the products that the link sends home."""
+        return self.link.products if self.link and self.link.role == "remote" else ()
+
+    @property
     def processes(self) -> list[str]:
         """In the order of the data's flow, which is the order in which they stop."""
-        return [*self.drivers, *self.workers, "archive", "monitor", "console"]
+        return [*self.drivers, *self.workers, *["link"] * bool(self.link), "archive", "monitor", "console"]
 
 
 def load(path: Path) -> StationConfig:
@@ -139,7 +152,7 @@ def _file(table: dict[str, Any]) -> _File:
 
 def build(table: dict[str, Any], path: Path) -> StationConfig:
     file = _file(table)
-    if not file.instruments:
+    if not (file.instruments or file.link):
         raise InputError(
             "instruments: there is none; add an [instruments.NAME] table, as `aerodaq init` shows"
         )
@@ -157,10 +170,34 @@ def build(table: dict[str, Any], path: Path) -> StationConfig:
         instruments={
             name: _instrument(name, each, path.absolute().parent) for name, each in file.instruments.items()
         },
+        link=file.link and _anchored_link(file.link, path.absolute().parent),
     )
+    _check_link(config)
     _check_addresses(config)
     _check_stream_names(config)
     return config
+
+
+def _anchored_link(link: Link, folder: Path) -> Link:
+    kiss = link.kiss
+    if kiss and kiss.port:
+        kiss = msgspec.structs.replace(kiss, port=str(folder / Path(kiss.port).expanduser()))
+    return msgspec.structs.replace(
+        _anchored(link, folder), kiss=kiss, fsk=link.fsk and _anchored(link.fsk, folder)
+    )
+
+
+def _check_link(config: StationConfig) -> None:
+    if not config.link:
+        return
+    if "link" in config.instruments:
+        raise InputError("instruments.link: the link's process has this name; choose another")
+    streams = [each.name for instrument in config.instruments.values() for each in instrument.processing]
+    for remote in config.link.remotes:
+        if clash := next((each for each in streams if each.startswith(f"{remote.name}-")), None):
+            raise InputError(
+                f"link.remotes: {clash} would pass for a stream of {remote.name}; rename one of them"
+            )
 
 
 def _check_stream_names(config: StationConfig) -> None:

@@ -25,10 +25,10 @@ _stream = click.argument("stream", required=False)
 _beam = click.option(
     "--beam", type=click.IntRange(0), metavar="N", help="As `status` numbers them [default: any]."
 )
-_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 
 
-def _connected(command: Callable[..., None]) -> Callable[..., None]:
+def connected(command: Callable[..., None]) -> Callable[..., None]:
     """Adds the options that find a station, and hands the command a connection to it."""
 
     @click.option(
@@ -60,8 +60,8 @@ def _connected(command: Callable[..., None]) -> Callable[..., None]:
 
 
 @click.command()
-@_json
-@_connected
+@json_option
+@connected
 def status(connection: "Connection", as_json: bool) -> None:
     """Show how a running station is.
 
@@ -85,9 +85,9 @@ def status(connection: "Connection", as_json: bool) -> None:
 @_stream
 @_beam
 @click.option("--range", "range_m", type=Finite(0), metavar="M", help="The gate nearest to this, in metres.")
-@_json
+@json_option
 @click.option("--png", type=PATH, metavar="PATH", help="Write a figure.")
-@_connected
+@connected
 def spectrum(
     connection: "Connection",
     stream: str | None,
@@ -129,7 +129,7 @@ def spectrum(
 @click.option(
     "--count", type=click.IntRange(1), metavar="N", help="Stop after so many products, not at Ctrl-C."
 )
-@_connected
+@connected
 def watch(
     connection: "Connection", stream: str | None, beam: int | None, as_json: bool, count: int | None
 ) -> None:
@@ -149,7 +149,7 @@ def watch(
 
 @click.command()
 @_instrument
-@_connected
+@connected
 def pause(connection: "Connection", instrument: str) -> None:
     """Turn an instrument off until `resume`, even across restarts."""
     click.echo(f"Paused {instrument} before sample {connection.command('pause', instrument=instrument)}.")
@@ -157,7 +157,7 @@ def pause(connection: "Connection", instrument: str) -> None:
 
 @click.command()
 @_instrument
-@_connected
+@connected
 def resume(connection: "Connection", instrument: str) -> None:
     """Turn a paused instrument on again."""
     click.echo(f"Resumed {instrument} from sample {connection.command('resume', instrument=instrument)}.")
@@ -179,7 +179,7 @@ def _changes(context: click.Context, argument: click.Parameter, texts: tuple[str
 @click.command("set")
 @_instrument
 @click.argument("changes", metavar="KEY=VALUE...", nargs=-1, required=True, callback=_changes)
-@_connected
+@connected
 def set_keys(connection: "Connection", instrument: str, changes: dict[str, Any]) -> None:
     """Change keys of an instrument or of its processing: all of them, or none.
 
@@ -192,7 +192,7 @@ def set_keys(connection: "Connection", instrument: str, changes: dict[str, Any])
 @click.command()
 @_instrument
 @click.option("--seconds", required=True, type=_UP_TO_A_DAY, metavar="S", help="How long to record.")
-@_connected
+@connected
 def capture(connection: "Connection", instrument: str, seconds: float) -> None:
     """Record raw samples at the station for a while, even if recording is off."""
     from services.terminal.text import printable
@@ -205,7 +205,7 @@ def capture(connection: "Connection", instrument: str, seconds: float) -> None:
 
 
 @click.command()
-@_connected
+@connected
 def reload(connection: "Connection") -> None:
     """Make a station read its config again. Only what changed is restarted."""
     click.echo(f"Reloaded. Restarting: {', '.join(connection.command('reload')) or 'nothing'}.")

@@ -32,7 +32,7 @@ _instruments = click.option(
 @http_port
 @_instruments
 def demo(seconds: float | None, out: Path | None, port: int | None, instruments: list[str]) -> None:
-    """Run a simulated station, and show its winds beside the truth."""
+    """Run a simulated station, and show its profiles beside the truth."""
     from services.demo import run_demo
 
     sys.exit(run_demo(seconds, out, port, instruments))
@@ -60,12 +60,16 @@ def init(folder: Path, instruments: list[str]) -> None:
 def check(path: Path, strict: bool) -> None:
     """Validate a config, show what it implies, and probe its devices."""
     from daq.config import station
-    from services.check import describe, probe
+    from services.check import describe, probe, probe_link
 
     config = station.load(path)
     absent = 0
     for name, figures in describe(config).items():
-        answered, reply = probe(config.instruments[name])
+        answered, reply = (
+            probe_link(config, config.link)
+            if config.link and name == "link"
+            else probe(config.instruments[name])
+        )
         absent += not answered
         click.secho(name, bold=True)
         for label, text in {**figures, "Device": reply}.items():
@@ -84,7 +88,7 @@ def sim(path: Path) -> None:
 
     config, stop = station.load(path), stop_on_signals()
     with simulated_devices(config) as simulators:
-        click.echo(f"Simulating {', '.join(simulators)}. Ctrl-C stops.")
+        click.echo(f"Simulating {', '.join(simulators) or 'nothing'}. Ctrl-C stops.")
         stop.wait()
 
 

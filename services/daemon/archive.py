@@ -20,7 +20,7 @@ def serve(life: Life) -> None:
     disk = _Disk(life)
     with (
         closing(ProductStore(life.config.data_dir / "products")) as store,
-        life.subscribe(life.config.workers, "products/") as subscriber,
+        life.subscribe(life.config.producers, "products/") as subscriber,
     ):
         for product in life.messages(subscriber):
             if isinstance(product, Product) and product.kind != LIVE:

@@ -21,6 +21,7 @@ from services.daemon.signals import Latch, stop_on_signals
 _ROLES = {
     "driver": "services.daemon.driver:serve",
     "worker": "services.daemon.worker:serve",
+    "link": "services.link.process:serve",
     "archive": "services.daemon.archive:serve",
     "monitor": "services.monitor.process:serve",
     "console": "services.console.process:serve",

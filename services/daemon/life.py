@@ -32,6 +32,7 @@ class Life:
         self.config = self.config_with(self.overrides)
         self.state, self.detail = "starting", ""
         self.readings: dict[str, float] = {}
+        self.facts: dict[str, Any] = {}
         self._troubles: dict[str, str] = {}
         self._pulse_descriptor, self._next_pulse_s = pulse_descriptor, 0.0
         self._subscribers: list[Subscriber] = []
@@ -46,9 +47,10 @@ class Life:
         self.report()
 
     def obey(self, orders: Orders) -> None:
-        overridden = bool(self.changes)
+        overridden = bool(self.overrides.changes_to(self._instrument_table))
         changed, self.orders = orders.table != self.orders.table, orders
-        if overridden and not self.changes:  # the edited file wins, which takes a fresh start
+        if overridden and not self.overrides.changes_to(self._instrument_table):
+            # The edited file wins, which takes a fresh start.
             self.resuming.set()
             self.stop.set()
         elif changed:
@@ -104,7 +106,9 @@ class Life:
             "memory_bytes": _resident_bytes(),
             "pid": os.getpid(),
         }
-        status = Status(self.process, time.time_ns(), self.state, self.detail, readings, self._troubles)
+        status = Status(
+            self.process, time.time_ns(), self.state, self.detail, readings, self._troubles, self.facts
+        )
         self.publisher.publish(status)
         return status
 

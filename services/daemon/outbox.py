@@ -9,6 +9,7 @@ from pathlib import Path
 import msgspec
 
 from daq.bus import wire
+from daq.bus.messages import Message
 from daq.bus.publisher import Publisher
 from daq.errors import InputError
 from daq.ledger import Ledger
@@ -30,10 +31,13 @@ class Progress(msgspec.Struct):
 
 
 class Outbox:
-    """A product is on disk before it is published, and stays until the archive has it on disk too."""
+    """A product is on disk before it is published, and stays until the archive has it on disk too.
 
-    def __init__(self, path: Path, publisher: Publisher) -> None:
-        self._publisher = publisher
+    One of `forwarded_kinds` waits for the link as well.
+    """
+
+    def __init__(self, path: Path, publisher: Publisher, forwarded_kinds: Sequence[str] = ()) -> None:
+        self._publisher, self._forwarded_kinds = publisher, forwarded_kinds
         self.failing = ""
         try:
             self._database = _open(path)
@@ -46,7 +50,7 @@ class Outbox:
             self._database = _open(path)
         saved = self._database.execute("SELECT content FROM progress").fetchone()
         self.progress = msgspec.json.decode(saved[0], type=Progress) if saved else Progress()
-        self._sent: dict[int, int] = {}  # row to sequence number
+        self._sent: dict[int, tuple[int, str]] = {}  # row to sequence number and kind
         self._unsent = [row for (row,) in self._database.execute("SELECT id FROM products ORDER BY id")]
 
     def __len__(self) -> int:
@@ -64,13 +68,18 @@ class Outbox:
             database.commit()
             rows = [cursor.lastrowid or 0 for cursor in added]
         self.tend()  # older products go first, so that the archive can append
-        sequences = [self._publisher.publish(product) for product in products]
+        sequences = [self._publish(product) for product in products]
         self._sent |= dict(zip(rows, sequences, strict=False))
 
     def tend(self) -> None:
-        finished, oldest = self._publisher.finished_by("archive"), self._publisher.oldest_held
-        confirmed = [row for row, sequence in self._sent.items() if oldest <= sequence <= finished]
-        dropped = [row for row, sequence in self._sent.items() if sequence < oldest]
+        archived, oldest = self._publisher.finished_by("archive"), self._publisher.oldest_held
+        finished = dict.fromkeys(self._forwarded_kinds, min(archived, self._publisher.finished_by("link")))
+        confirmed = [
+            row
+            for row, (sequence, kind) in self._sent.items()
+            if oldest <= sequence <= finished.get(kind, archived)
+        ]
+        dropped = [row for row, (sequence, _) in self._sent.items() if sequence < oldest]
         for row in confirmed + dropped:
             del self._sent[row]
         self._unsent += dropped
@@ -83,7 +92,10 @@ class Outbox:
                 (packed,) = self._database.execute(
                     "SELECT content FROM products WHERE id = ?", [row]
                 ).fetchone()
-                self._sent[row] = self._publisher.publish(wire.unpack(packed))
+                self._sent[row] = self._publish(wire.unpack(packed))
+
+    def _publish(self, product: Message) -> tuple[int, str]:
+        return self._publisher.publish(product), product.kind if isinstance(product, Product) else ""
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:

@@ -126,7 +126,8 @@ def _needs(config: StationConfig, process: str) -> Any:
     talks_to = {
         "driver": [],
         "worker": [f"{name}.driver"],
-        "archive": config.workers,
+        "link": [*config.workers, "monitor"],
+        "archive": config.producers,
         "monitor": config.processes,
         "console": ["monitor"],
     }
@@ -142,5 +143,8 @@ def _needs(config: StationConfig, process: str) -> Any:
         instrument = config.instruments[name]
         return common, instrument.driver, instrument.device, instrument.identity, bool(instrument.processing)
     if role == "worker":
-        return common, config.instruments[name].processing, config.site
-    return common, role == "console" and config.monitor
+        return common, config.instruments[name].processing, config.site, config.forwarded_kinds
+    if role == "link":
+        streams = [each.name for instrument in config.instruments.values() for each in instrument.processing]
+        return common, config.link, streams
+    return common, role == "console" and config.monitor, role == "monitor" and config.producers

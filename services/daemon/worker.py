@@ -41,7 +41,9 @@ class _Worker:
     def __init__(self, life: Life) -> None:
         self._life, self._instrument = life, life.instrument
         self._chains = [build_chain(each, life.config.site) for each in self._instrument.processing]
-        self._outbox = Outbox(life.config.state_dir / f"{life.process}.sqlite", life.publisher)
+        self._outbox = Outbox(
+            life.config.state_dir / f"{life.process}.sqlite", life.publisher, life.config.forwarded_kinds
+        )
         self._subscriber = life.subscribe([f"{self._instrument.name}.driver"], "samples/")
         self._receipts: deque[tuple[int, Callable[[], None]]] = deque()
         self._saved_s = self._failing_until_s = 0.0

@@ -12,7 +12,7 @@ from msgspec import structs
 
 from daq.bus.addresses import peer_of
 from daq.bus.calls import call
-from daq.bus.commands import COMMAND_S, Capture, Change, Command, NoArguments
+from daq.bus.commands import COMMAND_S, Capture, Change, Command, NoArguments, Post
 from daq.bus.keys import Right
 from daq.config.section import suggest
 from daq.config.station import Instrument
@@ -37,7 +37,7 @@ class Commands:
             "set": (Change, self._set),
             "reload": (NoArguments, self._reload),
         }
-        return {
+        return {"link_send": Method(Right.CONTROL, Post, self._post)} | {
             name: Method(Right.CONTROL, arguments, partial(_logged, name, function))
             for name, (arguments, function) in functions.items()
         }
@@ -70,6 +70,16 @@ class Commands:
         except StationError as error:
             raise StationError(f"only the driver took the change, so send it again: {error}") from None
         return of_worker if any(key.startswith("processing") for key in changes) else first_sample
+
+    def _post(self, post: Post) -> Any:
+        config = self._life.config
+        if not config.link:
+            raise InputError("the station has no link; add a [link] table to its config")
+        if self._health.processes(config, {})["link"]["state"] == "silent":
+            raise StationError("the link is not running, so nothing was queued; see the station's status")
+        queued = call(peer_of(config, "link"), "send", COMMAND_S, **structs.asdict(post))
+        _log.info("link_send %r: %s", post.name or "text", queued)
+        return queued
 
     def _reload(self, _: NoArguments) -> list[str]:
         before, deadline_s = self._life.orders.reload.number, time.monotonic() + _RELOAD_S

@@ -29,6 +29,9 @@ class Health:
     def hear(self, status: Status) -> None:
         self._heard = self._heard | {status.process: (time.monotonic(), status)}
 
+    def facts(self, process: str) -> dict[str, Any]:
+        return self._heard[process][1].facts if process in self._heard else {}
+
     def processes(self, config: StationConfig, restarts: dict[str, int]) -> dict[str, dict[str, Any]]:
         """A process that has gone quiet keeps its last readings, and its data grows older."""
         report: dict[str, dict[str, Any]] = {}

@@ -1,6 +1,7 @@
 """The latest products of each stream, so that a client that has just connected sees data at once."""
 
 import bisect
+import math
 import threading
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -31,7 +32,8 @@ class Memory:
         self._bytes: dict[tuple[str, str], int] = {}
         self._lock = threading.Lock()
 
-    def add(self, product: Product) -> None:
+    def add(self, product: Product, *, any_order: bool = False) -> None:
+        """The link brings the newest profile first, so its products come in `any_order`."""
         key = (product.instrument, product.kind)
         beam = _rounded(float(product["azimuth"]), float(product["zenith"])) if _has_beam(product) else None
         axes = (each.values.tobytes() for each in product.fixed.values())
@@ -45,7 +47,9 @@ class Memory:
             end = bisect.bisect_left(kept, (item.time_ns + 1,))
             if item in kept[place:end]:
                 return  # sent again after a restart
-            lateness_ns = _LATEST_EVENT_NS if product.is_event else 0
+            if any_order and end < len(kept) and kept[-1].layout != layout:
+                return  # from before the gates changed
+            lateness_ns = math.inf if any_order else _LATEST_EVENT_NS if product.is_event else 0
             # The clock went back, or the gates or the settings changed.
             if kept and (item.time_ns + lateness_ns <= kept[-1].time_ns or kept[-1].layout != layout):
                 kept.clear()

@@ -18,6 +18,11 @@ _COUNTERS = {
     "products_stored": "Records written to netCDF",
     "products_malformed": "Records that could not be written",
     "malformed_messages": "Bus messages that were not in the wire format",
+    "link_sent": "Messages that the link's peers have confirmed",
+    "link_received": "Messages that the link has brought",
+    "link_dropped": "Messages that the link has given up",
+    "link_unreadable": "Messages that came in an unknown encoding",
+    "link_trails": "Spells of contact with a peer",
     "restarts": "Times that the supervisor started the process again",
 }
 _GAUGES = {
@@ -26,6 +31,7 @@ _GAUGES = {
     "disk_free_bytes": "Free space in the data folder",
     "memory_bytes": "Resident memory",
     "products_waiting": "Records that the archive has not confirmed",
+    "link_queued": "Messages that wait for a trail",
     "clock_synchronised": "1 if the host's clock is disciplined",
     "clock_drift_ppm": "How much faster the device's clock runs than the host's",
     "clock_drift_err_ppm": "How far that drift may be off",

@@ -77,13 +77,15 @@ class _Monitor:
         A worker keeps only its latest status, so the news begins there.
         """
         life, caught_up = self._life, {}
-        with life.subscribe(life.config.workers, "products/", "status/") as workers:
+        with life.subscribe(life.config.producers, "products/", "status/") as workers:
             while not life.stop.is_set:
-                message = workers.receive(0.2)
+                message, link = workers.receive(0.2), life.config.link
+                remotes = tuple(f"{each.name}-" for each in link.remotes) if link else ()
                 if isinstance(message, Status):
                     caught_up[message.process] = workers.position.epoch
                 elif isinstance(message, Product):
-                    self._memory.add(message)
+                    is_remote = message.instrument.startswith(remotes)
+                    self._memory.add(message, any_order=is_remote)
                     if workers.position.epoch in caught_up.values():
                         life.publisher.publish(message)
 

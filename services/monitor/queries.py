@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -61,10 +61,29 @@ class Queries:
                     "beams": [{"azimuth_deg": az, "zenith_deg": zenith} for az, zenith in self._beams(name)],
                 }
                 for name, (instrument, each) in self._streams().items()
+            }
+            | {
+                name: {
+                    "instrument": "link",
+                    "chain": "link",
+                    "kinds": kinds,
+                    "latest": self._memory.times(name),
+                    "beams": [],
+                }
+                for name, kinds in self._remote_streams().items()
             },
+            "link": config.link and self._link(config.link.role, processes["link"]),
             "processes": processes,
             "alarms": [alarm_document(alarm) for alarm in alarms],
         }
+
+    def _link(self, role: str, process: dict[str, Any]) -> dict[str, Any]:
+        known = {"role": role, "state": process["state"], "detail": process["detail"]}
+        return known | {"peers": {}, "streams": {}, "received": []} | self._health.facts("link")
+
+    def _remote_streams(self) -> dict[str, list[str]]:
+        """With their kinds of product."""
+        return self._health.facts("link").get("streams", {})
 
     def _changes(self, instrument: str) -> dict[str, Any]:
         """What was set at run time. The driver and the worker each keep it; one may run elsewhere."""
@@ -75,6 +94,8 @@ class Queries:
         return {}
 
     def _beams(self, stream: str) -> list[Beam]:
+        if stream not in self._streams():
+            return []
         device = self._life.config.instruments[self._streams()[stream][0]].device
         configured = [(beam.azimuth_deg, beam.zenith_deg) for beam in getattr(device, "beams", ())]
         return self._memory.beams(stream, configured)
@@ -89,12 +110,17 @@ class Queries:
 
     def _kind(self, stream: str, kind: str) -> str:
         """With none named, the chain's main product."""
-        streams = self._streams()
+        streams: dict[str, Sequence[str]] = {
+            **self._remote_streams(),
+            **{name: find("chains", each.chain).kinds for name, (_, each) in self._streams().items()},
+        }
         if stream not in streams:
+            if not streams:
+                raise InputError(f"the station has no stream {stream!r:.40}, nor any other yet")
             raise InputError(
                 f"the station has no stream {stream!r:.40}; {suggest(stream[:40], list(streams))}"
             )
-        kinds = find("chains", streams[stream][1].chain).kinds
+        kinds = streams[stream]
         if kind and kinds and kind not in kinds:
             raise InputError(f"{stream} has no product {kind!r:.40}; {suggest(kind[:40], list(kinds))}")
         return kind or next(iter(kinds), "")

@@ -7,6 +7,7 @@ from typing import Any
 from rich.console import RenderableType
 from rich.text import Text
 
+from services.terminal import link
 from services.terminal.text import line, table
 
 _STYLES = {"running": "green", "paused": "yellow"}
@@ -32,7 +33,10 @@ def summary(status: dict[str, Any], address: str) -> Iterator[RenderableType]:
             *(_figure(each[key], "{:.0f}") for key in ("samples_sent", "samples_lost")),
             _clock(each["clock"]),
         )
-    yield instruments
+    if status["instruments"]:
+        yield instruments
+    if status.get("link"):
+        yield from link.summary(status["link"])
     for name, each in status["instruments"].items():
         if changes := ", ".join(f"{key}={json.dumps(value)}" for key, value in each["changes"].items()):
             yield line(f"{name}, set at run time: {changes}", "yellow")

@@ -69,11 +69,10 @@ function showHealth() {
 }
 
 function tab(name, current) {
-  const { streams, instruments, alarms } = station.status;
+  const { streams, instruments, processes, alarms } = station.status;
   const instrument = streams[name]?.instrument;
-  const troubled =
-    name &&
-    (instruments[instrument]?.state !== "running" || alarms.some(({ source }) => source.split(".")[0] === instrument));
+  const state = (instruments[instrument] ?? processes[instrument])?.state;
+  const troubled = name && (state !== "running" || alarms.some(({ source }) => source.split(".")[0] === instrument));
   const properties = { href: `#${name}`, className: troubled ? "troubled" : "", ariaCurrent: current ? "page" : null };
   return element("a", properties, name || "Overview");
 }

@@ -1,13 +1,15 @@
 // The first page: each instrument, the station, and its processes.
 
 import { element } from "./dom.js";
-import { bytes, duration, words } from "./wording.js";
+import { bytes, duration, utc, words } from "./wording.js";
 
 const count = (number) => number?.toLocaleString("en") ?? "–";
+const row = (tag, cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
+const when = ({ time }) => utc(Date.parse(time));
 
 export function overview(status) {
   const instruments = Object.entries(status.instruments).map(([name, each]) => instrumentCard(status, name, each));
-  return [...instruments, stationCard(status), processCard(status.processes)];
+  return [...instruments, stationCard(status), ...linkCards(status.link), processCard(status.processes)];
 }
 
 function badge(state) {
@@ -68,8 +70,30 @@ function stationCard(status) {
   return card("third", [element("h2", {}, "Station")], rows);
 }
 
+function linkCards(link) {
+  if (!link) return [];
+  const received = link.received.toReversed().map((each) => row("td", [when(each), each.from, each.file ?? each.text]));
+  const table = element("table", {}, row("th", ["Time", "From", "Text or file"]), ...received);
+  return [
+    ...Object.entries(link.peers).map(([name, peer]) => peerCard(link, name, peer)),
+    ...(received.length ? [card("", [element("h2", {}, "Received")], table)] : []),
+  ];
+}
+
+function peerCard(link, name, peer) {
+  const waiting = Object.entries(peer.queue).flatMap(([kind, size]) => (size ? `${kind} ${count(size)}` : []));
+  const trails = peer.recent_trails.slice(-5).reverse();
+  const lines = trails.map((each) => `${when(each)}: ${each.duration_s.toFixed(1)} s, ${each.blocks} blocks`);
+  const rows = facts([
+    ["Queue", waiting.join(", ") || "empty"],
+    ["Messages", `${count(peer.sent)} sent, ${count(peer.received)} received, ${count(peer.dropped)} dropped`],
+    ["Trails", count(peer.trails)],
+    ["Latest", ...(lines.length ? lines.map((text) => element("div", {}, text)) : ["none yet"])],
+  ]);
+  return card("third", [element("h2", {}, `Link to ${name}`), badge(link.state)], rows);
+}
+
 function processCard(processes) {
-  const row = (tag, cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell)));
   const rows = Object.entries(processes).map(([name, { state, detail, readings, troubles }]) => {
     const remarks = [detail, ...Object.values(troubles)].filter(Boolean).join("; ");
     return row("td", [name, badge(state), count(readings.restarts), bytes(readings.memory_bytes), remarks]);

@@ -95,7 +95,9 @@ export class Source {
     const [record] = fresh.records;
     const last = table?.records.at(-1);
     if ("azimuth" in query && !pointsAt(record, query.azimuth, query.zenith)) return false;
-    if (fresh.events && table) return this.#insertEvent(record);
+    if (fresh.events && table) return this.#insertLate(record);
+    if (this.view.chain === "link" && record.time < last?.time) // its backlog follows its newest profile
+      return JSON.stringify(fresh.fixed) === JSON.stringify(table.fixed) && this.#insertLate(record);
     if (record.time === last?.time || (mayBeKnown && record.time < last?.time)) return false;
     const continues = record.time > last?.time && JSON.stringify(fresh.fixed) === JSON.stringify(table.fixed);
     if (query.day && !(continues && this.isLive)) return false;
@@ -110,7 +112,7 @@ export class Source {
   }
 
   /** Events may share a time, and a long one comes after short ones that began later. */
-  #insertEvent(record) {
+  #insertLate(record) {
     const { table, query } = this;
     const isSame = (each) => each.time === record.time && JSON.stringify(each.values) === JSON.stringify(record.values);
     if (!this.isLive || table.records.some(isSame)) return false;

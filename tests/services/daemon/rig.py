@@ -54,9 +54,9 @@ def edit(config, old, new):
 
 
 class Daemon:
-    def __init__(self, config, prefix=(), **environment):
+    def __init__(self, config, prefix=(), roles=ROLES, **environment):
         self.config, self.address = config, config.monitor.control_address
-        self._command = [*prefix, AERODAQ, "run", str(config.path), "--only", ROLES]
+        self._command = [*prefix, AERODAQ, "run", str(config.path), "--only", roles]
         self._environment = os.environ | environment
 
     def start(self):

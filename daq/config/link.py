@@ -1,0 +1,57 @@
+"""The meteor-burst link: this station's role in it, its modem, and its peers."""
+
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta
+
+from daq.config.fsk import Fsk
+from daq.config.kiss import Kiss
+from daq.config.operations import PathText
+from daq.config.section import Positive, Section
+from daq.config.site import Site
+
+_Address = Annotated[int, Meta(ge=0, le=255)]
+
+
+class RemoteStation(Section, frozen=True, kw_only=True):
+    address: _Address
+    name: Annotated[str, Meta(pattern=r"^[A-Za-z][A-Za-z0-9-]{0,15}\Z")]  # it begins the names of its streams
+    site: Site | None = None
+
+
+class Link(Section, frozen=True, kw_only=True):
+    role: Literal["remote", "base"]
+    address: _Address | None = None
+    remotes: tuple[RemoteStation, ...] = ()
+    key_file: PathText = "link.key"
+    modem: Literal["kiss", "fsk"] = "kiss"
+    kiss: Kiss | None = None
+    fsk: Fsk | None = None
+    path_delay_s: Annotated[float, Meta(ge=0, le=1)] = 0.003
+    products: tuple[Literal["wind", "temperature"], ...] = ("wind", "temperature")
+    max_queued: Annotated[int, Meta(ge=10, le=100_000)] = 10_000  # messages, for each peer
+    no_contact_s: Positive = 3600
+    simulation: dict[str, Any] = {}
+
+    def __post_init__(self) -> None:
+        if getattr(self, self.modem) is None:
+            raise ValueError(f"{self.modem}: add a [link.{self.modem}] table, or choose another modem")
+        if self.role == "remote" and self.address is None:
+            raise ValueError("address: add the number, from 0 to 255, by which the base lists this remote")
+        if self.role == "remote" and self.remotes:
+            raise ValueError("remotes: only a base has them; remove this key")
+        if self.role == "base" and self.address is not None:
+            raise ValueError("address: a base needs none; remove this key")
+        if self.role == "base" and not self.remotes:
+            raise ValueError('remotes: list them, as in [{ address = 1, name = "hill" }]')
+        for index, one in enumerate(self.remotes):
+            for other in self.remotes[:index]:
+                if one.address == other.address:
+                    raise ValueError(f"remotes[{index}].address: {other.name} has it; give each its own")
+                if f"{one.name}-".startswith(f"{other.name}-") or other.name.startswith(f"{one.name}-"):
+                    raise ValueError(f"remotes[{index}].name: it is too like {other.name}; choose another")
+
+    @property
+    def peers(self) -> dict[int, str]:
+        """Names, by the address of the path's remote end."""
+        return {each.address: each.name for each in self.remotes} or {self.address or 0: "base"}

@@ -1,0 +1,148 @@
+"""The link's process: queues a remote's profiles and alarms, runs the modem, and opens what arrives."""
+
+import logging
+import time
+from contextlib import closing, suppress
+from typing import Any
+
+from daq.bus.addresses import peer_of
+from daq.bus.calls import call
+from daq.bus.commands import Post
+from daq.bus.keys import Right
+from daq.bus.messages import Alarm
+from daq.errors import InputError, StationError
+from daq.product import Product
+from daq.utc import format_rfc3339
+from services.daemon.answering import Method, answer_waiting
+from services.daemon.life import Life
+from services.daemon.outbox import Outbox
+from services.link.air import AirThread
+from services.link.inbox import Inbox
+from services.link.letters import Parcel
+from services.link.queue import Queue
+from services.link.store import Store
+
+_log = logging.getLogger(__name__)
+_COMPLAIN_S = 3600  # a loss comes with each new profile, so its alarm must outlast their spacing
+_COMPARE_EVERY_S = 10.0
+_STUCK_S = 10.0
+_SHOWN_TRAILS = 20
+_COUNTS = ("sent", "received", "dropped", "unreadable")
+_LOSSES = {
+    "dropped": "messages for {} were dropped: the queue is full, or a profile is too long",
+    "unreadable": "messages from {} cannot be read; run the same aerodaq at both ends",
+}
+
+
+def serve(life: Life) -> None:
+    with closing(Store(life.config.state_dir / "link.sqlite")) as store:
+        _Link(life, store).run()
+
+
+class _Link:
+    def __init__(self, life: Life, store: Store) -> None:
+        config, link = life.config, life.config.link
+        assert link
+        self._life, self._store, self._link = life, store, link
+        self._queues = {peer: Queue(store, peer, link.max_queued) for peer in link.peers}
+        self._outbox = Outbox(config.state_dir / "link.products.sqlite", life.publisher)
+        self._inbox = Inbox(store, link, config.data_dir / "received", self._archive)
+        self._air = AirThread(config, link, self._queues)
+        self._troubles: dict[str, str] = {}
+        self._started_s, self._compare_due_s = time.monotonic(), 0.0
+
+    def run(self) -> None:
+        life, config, home = self._life, self._life.config, self._link.address
+        streams = [each.name for instrument in config.instruments.values() for each in instrument.processing]
+        topics = [f"products/{stream}/{kind}/" for stream in streams for kind in config.forwarded_kinds]
+        # A base listens too, to nothing, and so keeps the same pace.
+        topics += ["alarms/"] * (home is not None)
+        methods = {"send": Method(Right.CONTROL, Post, self._post)}
+        self._air.start()
+        with closing(self._air), life.subscribe([*config.workers, "monitor"], *topics) as subscriber:
+            for message in life.messages(subscriber):
+                if home is not None and isinstance(message, Product | Alarm):
+                    self._forward(home, message)
+                    subscriber.receipt()()
+                self._inbox.open_waiting()
+                answer_waiting(life.publisher, methods)
+                if home is not None and message is None and time.monotonic() > self._compare_due_s:
+                    self._compare_alarms(self._queues[home])
+                if life.pulse_due and time.monotonic() - self._air.moved_s < _STUCK_S:
+                    self._pulse()
+
+    def _forward(self, home: int, message: Product | Alarm) -> None:
+        if isinstance(message, Alarm):
+            self._queues[home].add_alarm(message)
+            return
+        try:
+            self._queues[home].add_profile(message)
+        except (ValueError, KeyError, OverflowError) as error:
+            _log.error("cannot send a %s profile of %s: %s", message.kind, message.instrument, error)
+            self._store.add("dropped", home)
+            self._store.set_count("dropped_at_s", home, int(time.time()))
+
+    def _compare_alarms(self, queue: Queue) -> None:
+        """A monitor that was killed never says that its alarms have ended."""
+        self._compare_due_s = time.monotonic() + _COMPARE_EVERY_S
+        with suppress(StationError):
+            status = call(peer_of(self._life.config, "monitor"), "status", 0.5)
+            active = {(each["source"], each["name"]): each for each in status["alarms"]}
+            for key in queue.raised() - active.keys():
+                queue.add_alarm(Alarm(*key, False, time.time_ns(), ""))
+            for key in active.keys() - queue.raised():
+                queue.add_alarm(Alarm(*key, True, time.time_ns(), active[key]["text"]))
+
+    def _archive(self, product: Product) -> None:
+        self._outbox.send([product])
+        if self._outbox.failing:
+            raise OSError(self._outbox.failing)  # so the message stays in the inbox
+
+    def _post(self, post: Post) -> dict[str, Any]:
+        addresses = {name: address for address, name in self._link.peers.items()}
+        name = post.to or (next(iter(addresses)) if len(addresses) == 1 else "")
+        if name not in addresses:
+            raise InputError(f"--to: name one of {', '.join(addresses)}")
+        return {
+            "to": name,
+            "bytes": self._queues[addresses[name]].add_parcel(Parcel(post.name, post.content)),
+        }
+
+    def _pulse(self) -> None:
+        life, air = self._life, self._air
+        self._outbox.tend()
+        peers = {name: self._describe(address) for address, name in self._link.peers.items()}
+        troubles = self._inbox.alarms()
+        for address, name in self._link.peers.items():
+            for loss, text in _LOSSES.items():
+                if 0 <= time.time() - self._store.count(f"{loss}_at_s", address) < _COMPLAIN_S:
+                    troubles[f"{name}.{loss}"] = text.format(name)
+            recent = air.statistics[address].recent
+            if time.monotonic() - (recent[-1].end_s if recent else self._started_s) > self._link.no_contact_s:
+                troubles[f"{name}.no_contact"] = f"nothing from {name} for over {self._link.no_contact_s:g} s"
+        for name in self._troubles.keys() | troubles.keys():
+            life.trouble(name, troubles.get(name, False))
+        self._troubles, life.state, life.detail = troubles, air.state, air.detail
+        life.readings |= {
+            f"link_{name}": sum(each[name] for each in peers.values()) for name in (*_COUNTS, "trails")
+        }
+        life.readings["link_queued"] = sum(sum(each["queue"].values()) for each in peers.values())
+        life.readings |= {"device_failures": air.failures, "products_waiting": len(self._outbox)}
+        life.facts = {"peers": peers, "streams": self._inbox.streams(), "received": self._inbox.parcels()}
+        life.pulse()
+
+    def _describe(self, address: int) -> dict[str, Any]:
+        statistics, epoch_ns = self._air.statistics[address], time.time_ns() - time.monotonic_ns()
+        return {name: self._store.count(name, address) for name in _COUNTS} | {
+            "address": address,
+            "queue": self._queues[address].waiting(),
+            "trails": statistics.trails,
+            "recent_trails": [
+                {
+                    "time": format_rfc3339(epoch_ns + int(1e9 * each.start_s)),
+                    "duration_s": round(each.end_s - each.start_s, 2),
+                    "blocks": each.blocks,
+                }
+                for each in list(statistics.recent)[-_SHOWN_TRAILS:]
+            ],
+        }
