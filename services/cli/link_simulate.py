@@ -35,7 +35,7 @@ def _number(flag: str, kind: click.ParamType, default: float | None, words: str)
 @_number("--turn-round-ms", Finite(0, 1000), 2, "Between receiving and sending.")
 @_number("--lead-bits", click.IntRange(8, 2000), 40, "The modem's own bits before each frame.")
 @_number(
-    "--squelch-bytes", click.IntRange(0, 500), 8, "The most noise that the modem hands over after a signal."
+    "--squelch-bytes", click.IntRange(0, 500), 12, "The most noise that the modem hands over after a signal."
 )
 @click.option(
     "--whole-frames", is_flag=True, help="The modem passes only whole, correct frames, as with KISS."

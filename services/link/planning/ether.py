@@ -24,7 +24,7 @@ class Station:
 class Ether:
     """Remotes do not hear each other. Two frames that meet at the base are both lost from there on.
 
-    A streaming modem takes from none to `squelch_bytes` to notice that a signal has gone, and hands over noise.
+    A streaming modem takes half to all of `squelch_bytes` to notice that a signal has gone, and hands over noise.
     """
 
     def __init__(
@@ -34,7 +34,7 @@ class Ether:
         radio: Radio,
         seed: int,
         start_s: float = 0.0,
-        squelch_bytes: int = 8,
+        squelch_bytes: int = 12,
     ) -> None:
         self.now_s = start_s
         self.base = Station(base)
@@ -47,8 +47,7 @@ class Ether:
         self._arrivals: list[tuple[float, int, Station, int, Heard]] = []
         self._skip_to_s = -math.inf
 
-    def run(self, until_s: float, *, skip: bool = True) -> None:
-        """`skip` leaves out whole periods of probes that no trail could carry, which changes nothing."""
+    def run(self, until_s: float) -> None:
         while True:
             station, due_s = self.base, max(self.base.endpoint.deadline_s, self._skip_to_s)
             for remote in self.remotes:
@@ -65,13 +64,14 @@ class Ether:
                     listener.endpoint.heard(part, self.now_s)
             elif burst := station.endpoint.poll(self.now_s):
                 self._send(station, burst)
-                if skip and station is self.base and not self._arrivals:
+                if station is self.base and not self._arrivals:
                     self._skip(self._radio.burst_s(burst), until_s)
 
     def _skip(self, probe_s: float, until_s: float) -> None:
+        """Leaves out whole periods of probes that no trail could carry."""
         next_s = self.base.endpoint.deadline_s
         period_s = next_s - self.now_s
-        if probe_s > self._radio.keying_s + self._radio.frame_s(16):  # blocks, which are not repeated
+        if probe_s > self._radio.frame_s(16):  # blocks, which are not repeated
             return
         opens_s = min(until_s, *(path.trail(self.now_s).start_s for _, path in self._links))
         periods = max((opens_s - next_s) // period_s - 1, 0)
@@ -86,7 +86,7 @@ class Ether:
         sender._interruptions += 1
         for remote, path in self._links:
             if sender is self.base or sender is remote:
-                start_s = self.now_s + radio.keying_s
+                start_s = self.now_s
                 for frame in burst:
                     self._carry(remote if sender is self.base else self.base, path, start_s, frame)
                     start_s += radio.frame_s(len(frame))
@@ -107,7 +107,7 @@ class Ether:
             if radio.air.streams:
                 self._arrive(listener._busy_until_s, listener, Heard(b"", False, True))
         elif radio.air.streams:
-            noise = self._draw.randbytes(self._draw.randint(0, self._squelch_bytes))
+            noise = self._draw.randbytes(self._draw.randint(self._squelch_bytes // 2, self._squelch_bytes))
             self._arrive(start_s + radio.frame_s(0), listener, Heard(b"", True, False))
             self._arrive(end_s, listener, Heard(content, False, False))
             self._arrive(end_s + 8 * len(noise) / radio.air.bit_rate, listener, Heard(noise, False, True))

@@ -25,7 +25,7 @@ class Plan:
     remotes: int = 1
     message_bytes: int = 160
     alarms_per_hour: float = 1.0
-    squelch_bytes: int = 8
+    squelch_bytes: int = 12
 
     @property
     def end_s(self) -> float:

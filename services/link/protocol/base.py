@@ -60,11 +60,12 @@ class Base(Endpoint):
             return []
         self._asked = None
         blocks = self._requested_blocks(now_s)
-        wanted = blocks or self._probe(now_s)
+        rested = self._credit(now_s) >= min(self._radio.longest_burst_s, self._radio.reserve_s)
+        wanted = blocks or self._probe(now_s, rested=rested)
         burst = self._transmit(wanted, now_s)
         burst_s = self._radio.burst_s(wanted)
-        # Probes are spread evenly, so that the reserve is there for blocks.
-        period_s = 0.0 if blocks else burst_s / self._radio.steady_duty
+        # Probes are spread evenly, and more thinly until there is air time saved up for blocks.
+        period_s = 0.0 if blocks else burst_s / self._radio.steady_duty * (1 if rested else 2)
         self._free_s = now_s + max(burst_s + self._radio.answer_s, period_s)
         return burst
 
@@ -73,7 +74,7 @@ class Base(Endpoint):
         session = self._peers[self._address].session
         return self._answer(session, request, now_s) if session and request else []
 
-    def _probe(self, now_s: float) -> list[bytes]:
+    def _probe(self, now_s: float, *, rested: bool) -> list[bytes]:
         if now_s >= self._turn_ends_s:
             addresses = list(self._peers)
             self._turn_to(addresses[(addresses.index(self._address) + 1) % len(addresses)], now_s)
@@ -81,7 +82,7 @@ class Base(Endpoint):
         if peer.session and peer.session.receiver.broken:
             peer.session = None
         if peer.session and not peer.out_of_step:
-            return self._ask(peer.session, peer.session.sender.has_mail())
+            return self._ask(peer.session, rested and peer.session.sender.has_mail())
         peer.out_of_step = False  # once only, since the call may have been a replay
         return [frames.hello(peer.key, peer.nonce)]
 

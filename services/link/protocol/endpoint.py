@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from drivers.modem import Air, Heard
 from services.link.protocol.blocks import BLOCK_BYTES
 from services.link.protocol.frames import LENGTHS, Ask, Kind, kind_of
-from services.link.protocol.session import Session
+from services.link.protocol.session import Receiver, Session
 
 _DUTY_WINDOW_S = 60.0
 _PACKET_BYTES = 2 + BLOCK_BYTES  # for a modem of whole frames: block number, frames to follow, block
-_STEP_BACK_BYTES = 0.05  # the guard settles where one joined block in eleven fails
+_STEP_UP_BYTES, _STEP_BACK_BYTES = 1.0, 0.05  # the guard settles where one joined block in twenty fails
 
 
 @dataclass(frozen=True)
@@ -28,16 +28,11 @@ class Radio:
             raise ValueError("the duty cycle and the longest burst in seconds must be above 0 and at most 1")
         if self.air.max_frame_bytes < _PACKET_BYTES:
             raise ValueError(f"the modem must take frames of {_PACKET_BYTES} bytes")
-        needed_s = self.keying_s + self.frame_s(_PACKET_BYTES)
+        needed_s = self.frame_s(_PACKET_BYTES)
         if needed_s > min(self.longest_burst_s, self.reserve_s):
             raise ValueError(
                 f"one block takes {needed_s:.2f} s to send: raise the bit rate, the longest burst or the duty cycle"
             )
-
-    @property
-    def keying_s(self) -> float:
-        """A TNC spends its turn-round with the transmitter keyed."""
-        return 0.0 if self.air.streams else self.air.turn_round_s
 
     @property
     def reserve_s(self) -> float:
@@ -55,13 +50,13 @@ class Radio:
         return (self.air.lead_bits + 8 * size_bytes) / self.air.bit_rate
 
     def burst_s(self, frames: list[bytes]) -> float:
-        return self.keying_s + sum(self.frame_s(len(frame)) for frame in frames)
+        return sum(self.frame_s(len(frame)) for frame in frames)
 
     @property
     def answer_s(self) -> float:
         """From the end of a burst until its answer shows: as a sync word, or else as a whole frame."""
         shows_s = self.frame_s(0 if self.air.streams else _PACKET_BYTES)
-        return 2 * self.path_delay_s + 1.5 * self.air.turn_round_s + self.keying_s + shows_s
+        return 2 * self.path_delay_s + 1.5 * self.air.turn_round_s + shows_s
 
 
 class Endpoint(ABC):
@@ -80,7 +75,7 @@ class Endpoint(ABC):
         self._pieces: list[tuple[int, bytes]] = []  # blocks expected in it, and what had come of each before
         self._pieces_done = 0
         self._bytes_done = 0
-        self._guard_bytes = 8.0  # how much of a frame's end is taken for noise
+        self._guard_bytes = 12.0  # how much of a frame's end is taken for noise
 
     @property
     @abstractmethod
@@ -116,7 +111,8 @@ class Endpoint(ABC):
             return
         self._take_pieces(frame, now_s)
         if part.last or len(frame) > self._radio.longest_burst_s * self._radio.air.bit_rate / 8 + BLOCK_BYTES:
-            self._keep_cut_block(frame)
+            if self._asked:
+                self._keep_cut_block(self._asked[0].receiver, frame)
             self._end_frame(now_s)
 
     def _begin_frame(self, now_s: float) -> None:
@@ -140,22 +136,23 @@ class Endpoint(ABC):
                 return
             block = start + frame[self._bytes_done : end]
             self._pieces_done, self._bytes_done = self._pieces_done + 1, end
-            if good := session.receiver.take_block(number, block):
+            if session.receiver.take_block(number, block):
                 session.statistics.note_contact(now_s, blocks=1)
             if start:
                 session.receiver.keep_start(number, b"")
-                step = -_STEP_BACK_BYTES if good else 0.5
-                self._guard_bytes = min(max(self._guard_bytes + step, 0), BLOCK_BYTES)
 
-    def _keep_cut_block(self, frame: bytes) -> None:
+    def _keep_cut_block(self, receiver: Receiver, frame: bytes) -> None:
         """Noise follows a trail's end, so the last bytes are asked for again. A wrong guess costs one block."""
         trusted = frame[: max(len(frame) - round(self._guard_bytes), 0)]
         for number, start in self._pieces:
             if len(start) + len(trusted) < BLOCK_BYTES:
-                if self._asked and start + trusted:
-                    self._asked[0].receiver.keep_start(number, start + trusted)
+                if trusted:  # a start that has failed is kept only if it grows, or it could stay for ever
+                    receiver.keep_start(number, start + trusted)
                 return
             trusted = trusted[BLOCK_BYTES - len(start) :]
+            if start:
+                step = _STEP_UP_BYTES if receiver.lacks(number) else -_STEP_BACK_BYTES
+                self._guard_bytes = min(max(self._guard_bytes + step, 0), BLOCK_BYTES)
 
     def _take_packet(self, frame: bytes, now_s: float) -> None:
         radio = self._radio
@@ -164,10 +161,10 @@ class Endpoint(ABC):
             if session.receiver.take_block(ask.first + (frame[0] - ask.first) % 256, frame[2:]):
                 session.statistics.note_contact(now_s, blocks=1)
             to_follow_s = min(1.1 * frame[1] * radio.frame_s(_PACKET_BYTES), radio.longest_burst_s)
-            self._free_s = now_s + to_follow_s + (radio.air.turn_round_s if frame[1] else 0)
+            self._free_s = now_s + to_follow_s + radio.air.turn_round_s
         elif frame and (kind := kind_of(frame[0])) is not None and len(frame) == LENGTHS[kind]:
             self._take_control(kind, frame, now_s)
-            self._free_s = now_s  # the TNC does the waiting
+            self._free_s = now_s + radio.air.turn_round_s
 
     def _ask(self, session: Session, has_mail: bool) -> list[bytes]:
         ask, frame = session.receiver.ask(has_mail)
@@ -177,7 +174,7 @@ class Endpoint(ABC):
     def _answer(self, session: Session, ask: Ask, now_s: float) -> list[bytes]:
         """As much of what is asked for as there is, and as the limits allow."""
         radio = self._radio
-        room_s = min(radio.longest_burst_s, self._credit(now_s)) - radio.keying_s - 1e-6
+        room_s = min(radio.longest_burst_s, self._credit(now_s)) - 1e-6
         if not radio.air.streams:
             wanted = ask.wanted()[: max(int(room_s / radio.frame_s(_PACKET_BYTES)), 0)]
             found = [(number, block) for number, _ in wanted if (block := session.sender.block(number))]
