@@ -1,14 +1,16 @@
 """Finds meteor echoes among a radar's pulses and gates, and gathers each into one series."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import ndimage, signal, special
 
 _HITS = 3
 _SMOOTHING_S = 0.04
 _SPIKE_RISE = 3.0  # of the power that three quarters of a pulse's gates exceed
 _SIDELOBE_SHARE = 0.1
+_FRESH_RISE = 10.0  # of the power, from the lull between two echoes to each of them
 _NOISE_ROWS = 1000
 _NOISE_GATES = 9
 
@@ -21,6 +23,7 @@ class Detection:
     first: int
     peak: int
     end: int
+    is_overtaken: bool = False  # by another echo, which begins at `end`
 
 
 @dataclass(frozen=True)
@@ -63,17 +66,32 @@ def detect(
     if not opened.any():
         return []
     length = max(round(_SMOOTHING_S / interval_s), _HITS)
-    raised = ndimage.uniform_filter1d(power, length, axis=0) > 1 + 3.5 / np.sqrt(length * antennas)
+    smooth = ndimage.uniform_filter1d(power, length, axis=0)
+    raised = smooth > 1 + 3.5 / np.sqrt(length * antennas)
     labels, _ = ndimage.label(raised | opened)
     boxes, found = ndimage.find_objects(labels), []
     for label in np.unique(labels[opened]):
         rows, across = box = boxes[label - 1]
-        row, column = np.unravel_index(np.argmax(held[box] * (labels[box] == label)), held[box].shape)
-        peak, gate = rows.start + int(row), across.start + int(column)
-        around = held[peak, max(gate - sidelobe_gates, 0) : gate + sidelobe_gates + 1]
-        if held[peak, gate] > _SIDELOBE_SHARE * around.max():
-            found.append(Detection(gate, rows.start, peak, rows.stop))
+        inside = labels[box] == label
+        own = held[box] * inside
+        for first, end in pairwise([0, *_lulls(smooth[box] * inside), len(own)]):
+            row, column = np.unravel_index(np.argmax(own[first:end]), own[first:end].shape)
+            peak, gate = rows.start + first + int(row), across.start + int(column)
+            around = held[peak, max(gate - sidelobe_gates, 0) : gate + sidelobe_gates + 1]
+            if held[peak, gate] > _SIDELOBE_SHARE * around.max():
+                found.append(Detection(gate, rows.start + first, peak, rows.start + end, end < len(own)))
     return sorted(found, key=lambda each: each.peak)
+
+
+def _lulls(smooth: np.ndarray) -> list[int]:
+    """The rows at which one echo gives way to another in a neighbouring gate. A fading one keeps its gate."""
+    level = np.log(np.maximum(smooth.max(axis=1), 1))
+    tops = signal.find_peaks(np.pad(level, 1), prominence=np.log(_FRESH_RISE))[0] - 1
+    return [
+        int(before + level[before:after].argmin())
+        for before, after in pairwise(tops)
+        if smooth[before].argmax() != smooth[after].argmax()
+    ]
 
 
 def gather(scaled: np.ndarray, gate: int, strong: slice) -> Gathered:

@@ -1,7 +1,7 @@
 """Finds the echoes of each segment, and measures and judges them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import nan
 
 import numpy as np
@@ -75,7 +75,7 @@ class EchoFinder:
         interval_s = layout.pulses.row_interval_s
         lead, longest, tail = (round(each / interval_s) for each in (_LEAD_S, _LONGEST_LEAD_S, _TAIL_S))
         first = max(min(found.first, found.peak - lead), found.peak - longest, 0)
-        rows = slice(first, found.end + tail)
+        rows = slice(first, found.end + (0 if found.is_overtaken else tail))
         strong = slice(max(found.peak - 3 - first, 0), (found.peak + found.end) // 2 + 3 - first)
         echo = gather(scaled[rows], found.gate, strong)
         range_m = max(layout.range_m[0] + echo.gate * layout.gate_m, layout.gate_m)
@@ -85,7 +85,9 @@ class EchoFinder:
         if may_fit and np.count_nonzero(echo.series[present]) >= _MIN_ROWS:
             fit = fit_trail(echo.series, interval_s, layout.wavelength_m, range_m)
         since_s = (found.peak - first) * interval_s
-        if fit.fits and abs(fit.specular_s - since_s) < _LONGEST_LEAD_S:
+        if abs(fit.specular_s - since_s) >= _LONGEST_LEAD_S:  # it has found some other echo
+            fit = replace(fit, fits=False)
+        if fit.fits:
             since_s, peak_power = fit.specular_s, np.max(np.abs(fit.echo) ** 2)
         speed_err = math.hypot(fit.speed_err, fit.speed * echo.gate_err * layout.gate_m / range_m / 2)
         reasons, remarks = from_block_flags(int(np.bitwise_or.reduce(segment.flags[rows])))
