@@ -25,7 +25,8 @@ from services.examples import example
 from services.ports import free_ports, monitor_table
 from services.simulation import weather_of
 
-_MAX_ROWS = 20
+_ROWS_ALONE, _ROWS_AMONG_OTHERS = 20, 7  # so that one profile of each instrument fits a screen
+_PROFILES = ("wind", "temperature")
 
 
 def run_demo(seconds: float | None, out: Path | None, port: int | None, instruments: Sequence[str]) -> int:
@@ -49,12 +50,13 @@ def run_demo(seconds: float | None, out: Path | None, port: int | None, instrume
         click.echo(f"The console is at http://{config.monitor.http_address}/")
         workers = [address_of(config, name) for name in config.workers]
         subscriber = stack.enter_context(Subscriber(workers, ["products/"]))
+        max_rows = _ROWS_ALONE if len(config.instruments) == 1 else _ROWS_AMONG_OTHERS
         while not stop.is_set and time.monotonic() < deadline_s:
             if daemon.poll() is not None or simulators.poll() is not None:
                 return 1
             product = subscriber.receive(0.2)
-            if isinstance(product, Product) and product.kind == "wind" and np.any(product["qc"] == 0):
-                click.echo(_beside_truth(product, atmosphere))
+            if isinstance(product, Product) and product.kind in _PROFILES and np.any(product["qc"] == 0):
+                click.echo(_beside_truth(product, atmosphere, max_rows))
     return daemon.returncode
 
 
@@ -74,19 +76,26 @@ def _end(child: "subprocess.Popen[bytes]") -> None:
     child.communicate()
 
 
-def _beside_truth(product: Product, atmosphere: Atmosphere) -> str:
+def _beside_truth(product: Product, atmosphere: Atmosphere, max_rows: int) -> str:
     height, good = product["height"], product["qc"] == 0
-    truth = atmosphere.wind(height, product.time_ns)
-    error = np.hypot(product["u"] - truth[0], product["v"] - truth[1])
+    if product.kind == "wind":
+        truth = dict(zip("uvw", atmosphere.wind(height, product.time_ns), strict=True))
+        error, units = np.hypot(product["u"] - truth["u"], product["v"] - truth["v"]), "m/s"
+    else:
+        times_ns = np.linspace(product.start_ns, product.end_ns, 5).astype(np.int64)
+        true_k = np.mean([atmosphere.virtual_temperature_k(height, each) for each in times_ns], axis=0)
+        truth, error, units = {"virtual_temperature": true_k}, product["virtual_temperature"] - true_k, "K"
+    titles = {name: f"  {name.replace('_', ' ')} {units}".rjust(10) for name in truth}
     lines = [
-        f"\n{product.instrument} wind, {to_datetime(product.time_ns):%Y-%m-%d %H:%M:%S} UTC: {good.sum()} of "
-        f"{len(good)} heights good, RMS error {np.sqrt(np.mean(error[good] ** 2)):.2f} m/s",
-        "height m" + "".join(f"{name + ' m/s':>10}{'true':>7}" for name in "uvw"),
+        f"\n{product.instrument} {product.kind}, {to_datetime(product.time_ns):%Y-%m-%d %H:%M:%S} UTC: "
+        f"{good.sum()} of {len(good)} heights good, RMS error {np.sqrt(np.mean(error[good] ** 2)):.2f} {units}",
+        "height m" + "".join(f"{title}{'true':>7}" for title in titles.values()),
     ]
-    for level in range(len(height))[:: -(-len(height) // _MAX_ROWS)][::-1]:
+    for level in range(len(height))[:: -(-len(height) // max_rows)][::-1]:
         cells = "".join(
-            (f"{product[name][level]:10.1f}" if good[level] else f"{'-':>10}") + f"{true[level]:7.1f}"
-            for name, true in zip("uvw", truth, strict=True)
+            (f"{product[name][level]:.1f}" if good[level] else "-").rjust(len(titles[name]))
+            + f"{true[level]:7.1f}"
+            for name, true in truth.items()
         )
         reasons = ", ".join(
             str(each.name).lower().replace("_", " ") for each in Reason(int(product["qc"][level]))

@@ -30,7 +30,8 @@ export function beamButtons(view) {
 /** Begins a third of the way up. */
 export function gateMenu(source, dimension = "range") {
   const { view } = source;
-  const select = menu("Gate", (gate) => view.choose({ gate: Number(gate) }));
+  const label = dimension === "receiver" ? "Receiver" : "Gate";
+  const select = menu(label, (gate) => view.choose({ gate: Number(gate) }));
   const update = () => {
     const gates = source.table?.fixed[dimension];
     if (!gates) return;
@@ -40,7 +41,7 @@ export function gateMenu(source, dimension = "range") {
     setOptions(select, options, view.choice.gate);
   };
   source.onChange(update);
-  return following(view, element("label", {}, "Gate", select), update);
+  return following(view, element("label", {}, label, select), update);
 }
 
 export function holdButton(view) {

@@ -6,8 +6,9 @@ import { beamOf, periodOf } from "../tables.js";
 import { duration, escaped, parseStamp, words } from "../wording.js";
 import { INK } from "./colours.js";
 
-const MARGIN = { l: 62, r: 14, t: 26, b: 42, autoexpand: false };
-const COLOUR_BAR_PX = 72;
+const MARGIN = { l: 70, r: 14, t: 26, b: 42, autoexpand: false };
+const COLOUR_BAR_PX = 88;
+const SIDE_LEGEND_PX = 104;
 const AXIS = {
   gridcolor: "#e8ebef",
   zerolinecolor: "#b8c0c8",
@@ -39,8 +40,9 @@ export class Figure {
   #problem = "";
 
   /**
-   * `draw(table)` returns { traces, xaxis, yaxis }, and may add `layout`, a `note` for the caption, and the
-   * `records` shown if not all. `onClick` gets plotly's point. `width` is "third", "half" or "two-thirds".
+   * `draw(table)` returns { traces, xaxis, yaxis }, and may add `layout`, a `sideLegend` for many
+   * lines, a `note` for the caption, and the `records` shown if not all.
+   * `onClick` gets plotly's point. `width` is "third", "half" or "two-thirds".
    */
   constructor(source, { name, title, width = "", draw, onClick }) {
     Object.assign(this, { source, view: source.view, title, draw, onClick });
@@ -135,7 +137,7 @@ export class Figure {
     plot.classList.toggle("empty", !this.#shown);
     this.#describe();
     if (!this.#shown) return;
-    const { traces, layout } = this.#shown;
+    const { traces, layout, sideLegend } = this.#shown;
     for (const trace of traces) trace.hovertemplate &&= `${trace.hovertemplate}<extra></extra>`; // no name tag
     const axis = (name) => ({
       ...AXIS,
@@ -156,6 +158,10 @@ export class Figure {
       yaxis: axis("yaxis"),
       ...layout,
     };
+    if (sideLegend) {
+      whole.margin.r = SIDE_LEGEND_PX;
+      Object.assign(whole.legend, { orientation: "v", x: 1.01, yanchor: "top", tracegroupgap: 0 }, sideLegend);
+    }
     Plotly.react(plot, traces, whole, CONFIG);
     if (!isFirst) return;
     plot.on("plotly_relayout", (changes) => this.#keepZoom(changes));

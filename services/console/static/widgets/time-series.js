@@ -25,11 +25,11 @@ export function timeSeries(source, { variables, title = "Time series", width = "
       };
       const color = LINES[index % LINES.length];
       const good = {
-        name: escaped(dimension ? `${words(dimension)} ${member}` : words(name)),
+        name: escaped(members.length > 3 ? `${member}` : dimension ? `${words(dimension)} ${member}` : words(name)),
         y: only(false),
         mode: source.options.sporadic ? "markers" : "lines+markers",
-        line: { color, width: 1.2 },
-        marker: { color, size: 4 },
+        line: { color, width: 1.2, dash: index < LINES.length ? "solid" : "dot" },
+        marker: { color, size: 4, symbol: index < LINES.length ? "circle" : "diamond-open" },
         error_y: { array: each((record) => own(record.values[`${name}_err`])), color, thickness: 1, width: 0 },
       };
       const rejected = {
@@ -42,7 +42,9 @@ export function timeSeries(source, { variables, title = "Time series", width = "
       };
       return [good, rejected].map((trace) => ({ ...common, ...trace }));
     });
-    return { traces, xaxis: { title: "time (UTC)", type: "date" }, yaxis: { title: axisTitle(table, name) } };
+    const axes = { xaxis: { title: "time (UTC)", type: "date" }, yaxis: { title: axisTitle(table, name) } };
+    const legend = { title: { text: axisTitle(table, dimension ?? name) } };
+    return { traces, ...axes, sideLegend: members.length > 3 && legend };
   }
 
   const figure = new Figure(source, { name: "time-series", title, width, draw });
