@@ -28,6 +28,7 @@ class SodarSetup:
     sounder: AcousticSounder
     first_select: int | None = None  # the first ping's beam; unset, the first that is listed
     start_ns: int | None = None  # of the first sample; unset, the file's name tells
+    beam_inputs: tuple[int, ...] = ()  # each beam's own channel, in place of the sounder's microphone_input
 
 
 class SodarWav:
@@ -37,7 +38,8 @@ class SodarWav:
         self.config: dict[str, Any] = {}
         self.origins: dict[str, Fact] = {}
         self._file = file = WavFile(path)
-        self._microphone = setup.sounder.microphone_input if file.channels > 1 else 0
+        inputs = setup.beam_inputs or [setup.sounder.microphone_input] * len(setup.sounder.selects)
+        self._microphones = [each if file.channels > 1 else 0 for each in inputs]
         self._length = round(setup.sounder.capture_s * file.rate_hz)
         try:
             self._pings = self._find_pings(
@@ -58,21 +60,28 @@ class SodarWav:
             if (start_ns is None or self._end_ns(header) > start_ns) and (
                 end_ns is None or header.time_ns < end_ns
             ):
-                samples = self._file.read(frame, self._length)[:, self._microphone]
+                beam = self._first_beam() + header.first_sample // self._length
+                samples = self._file.read(frame, self._length)[
+                    :, self._microphones[beam % len(self._microphones)]
+                ]
                 yield from Block(header, samples).split(max_samples)
 
     def _end_ns(self, header: Header) -> int:
         return header.advanced(self._length).time_ns
 
-    def _find_pings(self, start_ns: int) -> list[tuple[int, Header]]:
-        sounder, rate_hz, selects = self._setup.sounder, self._file.rate_hz, self._setup.sounder.selects
+    def _first_beam(self) -> int:
+        selects = self._setup.sounder.selects
         first = selects[0] if self._setup.first_select is None else self._setup.first_select
         if first not in selects:
             raise ValueError(f"wav_first_select: no beam has it; use one of {', '.join(map(str, selects))}")
+        return selects.index(first)
+
+    def _find_pings(self, start_ns: int) -> list[tuple[int, Header]]:
+        sounder, rate_hz, selects = self._setup.sounder, self._file.rate_hz, self._setup.sounder.selects
         pings: list[tuple[int, Header]] = []
-        expected = 0
+        first_beam, expected = self._first_beam(), 0
         for frame, number in number_pulses(self._pulse_frames(), sounder.ping_interval_s, rate_hz):
-            select = selects[(selects.index(first) + number) % len(selects)]
+            select = selects[(first_beam + number) % len(selects)]
             header = Header(
                 stream=self.stream,
                 run_id=self.path.name,
@@ -92,11 +101,14 @@ class SodarWav:
 
     def _pulse_frames(self) -> np.ndarray:
         sounder, file = self._setup.sounder, self._file
-        if self._microphone >= file.channels:
-            raise ValueError(f"it has channels 0 to {file.channels - 1}; make microphone_input one of them")
+        if max(self._microphones) >= file.channels:
+            key = "each of beam_inputs" if self._setup.beam_inputs else "microphone_input"
+            raise ValueError(f"it has channels 0 to {file.channels - 1}; make {key} one of them")
         if sounder.frequency_hz > 0.46 * file.rate_hz:
             raise ValueError(f"its rate of {file.rate_hz} Hz cannot hold the tone; correct frequency_hz")
-        for channel in dict.fromkeys([sounder.reference_input, self._microphone]):
+        # A beam's own microphone may hear only its own pulses.
+        shared = self._microphones[:1] if len(set(self._microphones)) == 1 else []
+        for channel in dict.fromkeys([sounder.reference_input, *shared]):
             if channel < file.channels and len(frames := find_pulses(file, channel, sounder)):
                 if frames[0] > 1.1 * sounder.ping_interval_s * file.rate_hz:
                     _log.warning(

@@ -14,6 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from daq.block import Block, Flag, Header
+from daq.config.receiver import Receiver
 from daq.errors import InputError
 from daq.utc import SECOND_NS
 from dsp.downconvert import Downconverter
@@ -169,6 +170,12 @@ class Tuner:
         except InputError:
             self._continuity = Continuity()  # so that the next block is refused too
             raise
+
+    def check(self, device: object) -> None:
+        """InputError if the device is a receiver whose band does not hold what was asked for."""
+        if isinstance(device, Receiver):
+            rate = device.true_rate_hz.as_integer_ratio()
+            self._band(Header("", "", 0, rate, 0, device.block_settings()), real=False)
 
     def _band(self, header: Header, real: bool) -> Band:
         centres, rate_hz = channel_frequencies_hz(header), float(header.rate_hz)

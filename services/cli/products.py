@@ -64,7 +64,11 @@ def export(path: Path, form: str, out: Path, keep_rejected: bool, **station: Any
 @_product_file
 @click.option("--out", type=PATH, help="A .png or .pdf file.  [default: FILE's name with .png, here]")
 @click.option(
-    "--kind", metavar="KIND", help="Wind: overview, barbs, snr, profile, spectra. Moments: moments, spectra."
+    "--kind",
+    metavar="KIND",
+    help="Wind: overview, barbs, snr, profile, turbulence, spectra. "
+    "Moments: moments, receivers, spectra. Temperature: overview, profile. Meteors: meteors, sky. "
+    "Spectrum: waterfall, spectrum. Other products have one figure each.",
 )
 @click.option(
     "--time", metavar="UTC", help="Which profile or spectra: 21:06 or 2026-05-27T21:06.  [default: the last]"

@@ -26,8 +26,18 @@ def advice(sequences: list[Sequence], summary: Summary) -> Iterator[str]:
                 yield f"{name} {kind}: none found"
             elif kind == "wind" and not (tally and tally.good):
                 headers = open_recording(Path(longest.path), longest.setup).headers()
-                if reason := _no_wind(headers, getattr(recipe.processing.settings, "average_s", math.inf)):
+                if recipe.processing.chain == "meteor_radar":
+                    reason = _no_meteor_wind(headers)
+                else:
+                    reason = _no_wind(headers, getattr(recipe.processing.settings, "average_s", math.inf))
+                if reason:
                     yield f"{name}: no wind is good, because {reason}"
+
+
+def _no_meteor_wind(headers: list[Header]) -> str | None:
+    if any(int(header.settings.get("channels", 1)) > 1 for header in headers):
+        return None
+    return "one antenna cannot tell where an echo lies; a wind needs two or more"
 
 
 def _no_wind(headers: list[Header], average_s: float) -> str | None:

@@ -105,7 +105,9 @@ class Choices:
                 f"{path}: the config describes a sodar's WAV file; add only --start, or use --as"
             )
         settings = self._chains(names[0], {}, "sodar")[0].settings
-        return SodarSetup(names[0], sodars[names[0]], settings.wav_first_select, self.hints.start_ns)
+        sodar = sodars[names[0]]
+        beam_inputs = getattr(sodar, "beam_inputs", ())
+        return SodarSetup(names[0], sodar, settings.wav_first_select, self.hints.start_ns, beam_inputs)
 
     def _chains(self, stream: str, recorded: _Tables, wanted: str | None) -> list[Processing]:
         instrument = self.instruments.get(stream)

@@ -19,7 +19,7 @@ from services.chains.bistatic.products import profile_product, readings_product
 from services.chains.bistatic.records import Record, analyse
 from services.chains.bistatic.settings import BistaticSettings
 from services.chains.captures import CaptureAssembler
-from services.chains.profiler.limits import wind_alarms
+from services.chains.profiler.limits import alarms_have_lapsed, wind_alarms
 from services.chains.profiler.products import Labels
 from services.chains.quality import Reason
 
@@ -63,7 +63,10 @@ class BistaticChain(Chain):
         return products + self._close_until(record.end_ns)
 
     def advance(self, time_ns: int) -> list[Product]:
-        return self._close_until(min(time_ns, self._captures.open_since_ns or time_ns))
+        products = self._close_until(min(time_ns, self._captures.open_since_ns or time_ns))
+        if alarms_have_lapsed(self._window, time_ns):
+            self._alarms = {}
+        return products
 
     def flush(self) -> list[Product]:
         products = self._close_span()

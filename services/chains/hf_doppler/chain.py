@@ -70,6 +70,7 @@ class HfDopplerChain(Chain):
         scratch.flush()
 
     def describe(self, device: Any) -> dict[str, str]:
+        self._tuner.check(device)
         settings = self._settings
         return {"Doppler shift": f"within ±{settings.bandwidth_hz / 2:g} Hz, every {settings.average_s:g} s"}
 

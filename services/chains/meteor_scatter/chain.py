@@ -69,6 +69,7 @@ class MeteorScatterChain(Chain):
         Downconverter(8.0, 1.0, 4).process(np.zeros(64, np.complex64))
 
     def describe(self, device: Any) -> dict[str, str]:
+        self._tuner.check(device)
         settings = self._settings
         middle = f"{settings.frequency_hz:.10g} Hz" if settings.frequency_hz else "the receiver's frequency"
         return {

@@ -6,7 +6,7 @@ from dsp.shear import Shear, vertical_shear
 from dsp.wind import Wind
 from services.chains.profiler.settings import LimitSettings
 
-__all__ = ["LimitSettings", "profile_shear", "wind_alarms"]
+__all__ = ["LimitSettings", "alarms_have_lapsed", "profile_shear", "wind_alarms"]
 
 _SURE_ERRORS = 2.5  # of the vector, which is about 3.5 sigmas along any one direction
 
@@ -33,6 +33,12 @@ def wind_alarms(height_m: np.ndarray, wind: Wind, qc: np.ndarray, settings: Limi
             f"{shear.top_m[level]:.0f} m is past the limit of {settings.alarm_shear_per_s:g} /s"
         )
     return alarms
+
+
+def alarms_have_lapsed(window: tuple[int, int], time_ns: int) -> bool:
+    """Whether the two windows after the latest one with data have ended: its wind is no longer news."""
+    start_ns, end_ns = window
+    return time_ns >= end_ns + 2 * (end_ns - start_ns)
 
 
 def _worst(values: np.ndarray, errors: np.ndarray, limit: float | None) -> int | None:

@@ -9,7 +9,7 @@ from daq.product import Product
 from daq.utc import SECOND_NS, window_of
 from services.chains.profiler.dwell import Dwell, Radials
 from services.chains.profiler.inversion import Profile, invert, wind_heights
-from services.chains.profiler.limits import wind_alarms
+from services.chains.profiler.limits import alarms_have_lapsed, wind_alarms
 from services.chains.profiler.products import (
     Labels,
     live_product,
@@ -60,7 +60,10 @@ class Profiler:
 
     def advance(self, time_ns: int) -> list[Product]:
         if time_ns >= self._window[1]:
-            return self.flush()
+            products = self.flush()
+            if alarms_have_lapsed(self._window, time_ns):
+                self.alarms = {}
+            return products
         return self._close_span() if time_ns >= self._span_end_ns else []
 
     def flush(self) -> list[Product]:

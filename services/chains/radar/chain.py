@@ -67,6 +67,10 @@ class RadarChain(Chain):
     def describe(self, device: Any) -> dict[str, str]:
         if not isinstance(device, PulsedRadar):
             raise InputError("chain: the radar chain needs a pulsed radar's driver; choose another chain")
+        if device.antennas:
+            raise InputError(
+                'chain: the radar chain takes one antenna; remove antennas, or use "meteor_radar"'
+            )
         samples = device.pulses_per_dwell * device.samples_per_row
         plan = make_plan(device.block_settings(device.beams[0]), samples, self._settings)
         overlap, cycle_s = self._settings.overlap, device.dwell_s * len(device.beams)

@@ -84,6 +84,8 @@ class SpectrumChain(Chain):
             Tuner(1, 1).push(Block(Header("", "", 0, (8, 1), 0, {}), np.zeros(8, np.complex64)))
 
     def describe(self, device: Any) -> dict[str, str]:
+        if self._tuner:
+            self._tuner.check(device)
         return {"Spectrum": f"every {self._settings.average_s:g} s"}
 
     def _take_frames(self, frames: list[Frame]) -> list[Product]:

@@ -1,3 +1,5 @@
+from copy import deepcopy
+
 import numpy as np
 import pytest
 from msgspec import structs
@@ -124,6 +126,11 @@ def test_alarms_rise_within_one_window_and_clear_in_calm(minute):
         chain.push(block)
     chain.advance(START_NS)
     assert "past the limit of 15 m/s" in chain.alarms()["wind"]
+    unheard = deepcopy(chain)
+    unheard.advance(START_NS + 59 * 10**9)
+    assert "wind" in unheard.alarms()
+    unheard.advance(START_NS + 60 * 10**9)
+    assert unheard.alarms() == {}
     for block in minute[:39]:
         chain.push(block)
     assert chain.alarms() == {}

@@ -121,3 +121,10 @@ def test_a_wav_whose_beams_are_in_doubt_is_refused(tmp_path, starts, cure):
         open_recording(
             write_wav(tmp_path / "a.wav", pulses_at(starts)), SodarSetup("sodar", QUICK, start_ns=0)
         )
+
+
+def test_each_beam_is_read_from_its_own_microphone(tmp_path):
+    microphones = [np.full(40_000, channel) for channel in (1, 2, 3)]
+    path = write_wav(tmp_path / "a.wav", pulses_at([300, 4300, 12_300, 16_300]), *microphones)
+    setup = SodarSetup("sodar", QUICK, QUICK.selects[1], 0, beam_inputs=(3, 1, 2))
+    assert [block.samples[0] for block in open_recording(path, setup).blocks()] == [1, 2, 1, 2]
