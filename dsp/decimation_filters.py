@@ -1,4 +1,4 @@
-"""Low-pass cascades that decimate: flat to ±0.4 of the output rate, and 80 dB down from ±0.6."""
+"""Low-pass cascades that decimate: flat to ±0.4 of the output rate, and 80 dB down wherever that band has an alias."""
 
 import math
 from functools import cache, lru_cache
@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 _PASS_EDGE = 0.4  # of the output rate
-_STOP_EDGE = 0.6
 _DESIGN_ATTENUATION_DB = 85.0  # Kaiser's formulas fall a few dB short for short filters
 _OUTPUT_COST_TAPS = 40  # the fixed cost of one output of a stage, as a number of taps
 
@@ -40,9 +39,8 @@ def _cheapest_factors(decimation: int) -> tuple[float, tuple[int, ...]]:
 
 def _band_edges(factor: int, remaining: int) -> tuple[float, float]:
     """Pass and stop edge, in cycles per sample, of a stage with `remaining` decimation ahead of its input."""
-    # An early stage need only stop what it would fold into the band that the last stage lets through.
-    stop = _STOP_EDGE / remaining if factor == remaining else 1 / factor - _STOP_EDGE / remaining
-    return _PASS_EDGE / remaining, stop
+    # Each stage stops just what it would fold into the flat part of the output band.
+    return _PASS_EDGE / remaining, 1 / factor - _PASS_EDGE / remaining
 
 
 def _half_length(factor: int, remaining: int) -> int:

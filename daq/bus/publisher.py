@@ -170,6 +170,8 @@ class Publisher:
                         )
                     )
             elif right:
+                if sender.bytes not in self._readers:
+                    sockets.widen(frame)
                 self._note(sender.bytes, request, public_key, right)
             else:
                 self._readers.pop(sender.bytes, None)

@@ -2,11 +2,13 @@
 
 import errno
 import logging
+import os
 import socket as network
 import time
 import uuid
+from contextlib import suppress
 from functools import cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import zmq
 
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
 WINDOW_BYTES = 16 * 2**20
 WINDOW_MESSAGES = 256
 
+_IPC_BUFFER_BYTES = 2**21
+_EVENTS = int(zmq.EVENTS)
 _log = logging.getLogger(__name__)
 
 
@@ -69,8 +73,21 @@ def dial(peer: Peer, max_message_bytes: int) -> zmq.Socket:
     return socket
 
 
+def widen(frame: zmq.Frame) -> None:
+    """Lets a whole block into the ipc connection that a frame came by, which saves two wake-ups for each.
+
+    ZeroMQ sizes the kernel's buffers for tcp only.
+    """
+    with (
+        suppress(OSError, zmq.ZMQError),
+        network.socket(fileno=os.dup(cast(int, frame.get(zmq.SRCFD)))) as connection,
+    ):
+        if connection.family == network.AF_UNIX:
+            connection.setsockopt(network.SOL_SOCKET, network.SO_SNDBUF, _IPC_BUFFER_BYTES)
+
+
 def has_input(socket: zmq.Socket) -> bool:
-    return bool(socket.getsockopt(zmq.EVENTS) & 1)  # type: ignore[operator]
+    return bool(socket.get(_EVENTS) & 1)  # type: ignore[operator]
 
 
 def receive_frames(socket: zmq.Socket) -> list[zmq.Frame]:

@@ -14,6 +14,7 @@ from daq.product import Attributes, Product, Variable
 
 VERSION = 1
 _DTYPES = {name: np.dtype(f"<{name}") for name in "i1 u1 i2 u2 i4 u4 i8 f4 f8 c8 c16".split()}  # noqa: SIM905
+_NAMES = {dtype: name for name, dtype in _DTYPES.items()}
 
 
 class WireError(ValueError):
@@ -181,7 +182,7 @@ def _open_envelope(frame: Any) -> _Envelope:
 
 
 def _flatten(values: np.ndarray) -> tuple[_Array, np.ndarray]:
-    name = values.dtype.str[1:]
+    name = _NAMES.get(values.dtype) or values.dtype.str[1:]
     if name not in _DTYPES:
         raise WireError(f"the bus does not carry arrays of {values.dtype}")
     flat = np.ascontiguousarray(values, _DTYPES[name]).reshape(-1)
@@ -221,7 +222,7 @@ def _take(array: _Array, payload: memoryview) -> tuple[np.ndarray, memoryview]:
     if size > len(payload):
         raise WireError(f"the header describes {size} bytes, but {len(payload)} follow")
     try:
-        return np.frombuffer(payload[:size], dtype).reshape(array.shape), payload[size:]
+        return np.ndarray(array.shape, dtype, payload), payload[size:]
     except ValueError as error:
         raise WireError(f"impossible shape {array.shape}: {error}") from None
 

@@ -10,6 +10,13 @@ from collections.abc import Sequence
 from typing import Any
 
 _PR_SET_PDEATHSIG = 1
+LEAN_ENVIRONMENT = {
+    # The matrices are small, and idle BLAS threads would spin on the other processes' cores.
+    "OPENBLAS_NUM_THREADS": "1",
+    # Blocks come and go all the time, and glibc would hand their pages back to the kernel each time.
+    "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
+    "MALLOC_TRIM_THRESHOLD_": str(32 * 2**20),
+}
 
 
 class Latch:
@@ -48,8 +55,7 @@ def spawn(
         if os.getppid() != parent:
             os._exit(1)
 
-    # The matrices are small, and idle BLAS threads would spin on the other processes' cores.
-    environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ}
+    environment = LEAN_ENVIRONMENT | dict(os.environ)
     # -P keeps the working directory off the import path: it may well hold a `drivers` of its own.
     command = [sys.executable, "-P", "-m", module, *arguments]
     return subprocess.Popen(

@@ -37,7 +37,8 @@ def test_every_design_is_flat_and_stops_aliases():
         gain = np.abs(fft.rfft(taps, size))
         frequency = fft.rfftfreq(size) * decimation
         assert np.abs(20 * np.log10(gain[frequency <= 0.4])).max() < 0.1, decimation
-        assert gain[frequency >= 0.6].max() < 1e-4, decimation
+        aliases_into_the_band = (frequency >= 0.6) & (np.abs(frequency - frequency.round()) <= 0.4)
+        assert gain[aliases_into_the_band].max() < 1e-4, decimation
 
 
 @pytest.mark.parametrize("decimation", [1, 2, 7, 50, 96, 1009])
