@@ -11,7 +11,8 @@ from services.link.protocol.session import Receiver, Session
 
 _DUTY_WINDOW_S = 60.0
 _PACKET_BYTES = 2 + BLOCK_BYTES  # for a modem of whole frames: block number, frames to follow, block
-_STEP_UP_BYTES, _STEP_BACK_BYTES = 1.0, 0.05  # the guard settles where one joined block in twenty fails
+_STEP_UP_BYTES, _STEP_BACK_BYTES = 1.0, 0.04  # the guard settles where one frame in 25 is badly joined
+_MOST_GUARD_BYTES = BLOCK_BYTES // 2  # with more, few good blocks are joined and it cannot recover
 
 
 @dataclass(frozen=True)
@@ -144,15 +145,16 @@ class Endpoint(ABC):
     def _keep_cut_block(self, receiver: Receiver, frame: bytes) -> None:
         """Noise follows a trail's end, so the last bytes are asked for again. A wrong guess costs one block."""
         trusted = frame[: max(len(frame) - round(self._guard_bytes), 0)]
+        if trusted:
+            self._guard_bytes = max(self._guard_bytes - _STEP_BACK_BYTES, 0)
         for number, start in self._pieces:
             if len(start) + len(trusted) < BLOCK_BYTES:
                 if trusted:  # a start that has failed is kept only if it grows, or it could stay for ever
                     receiver.keep_start(number, start + trusted)
                 return
             trusted = trusted[BLOCK_BYTES - len(start) :]
-            if start:
-                step = _STEP_UP_BYTES if receiver.lacks(number) else -_STEP_BACK_BYTES
-                self._guard_bytes = min(max(self._guard_bytes + step, 0), BLOCK_BYTES)
+            if start and receiver.lacks(number):
+                self._guard_bytes = min(self._guard_bytes + _STEP_UP_BYTES, _MOST_GUARD_BYTES)
 
     def _take_packet(self, frame: bytes, now_s: float) -> None:
         radio = self._radio
