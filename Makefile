@@ -17,7 +17,8 @@ lint: .venv/installed-dev
 
 # Needs Debian's gnuradio.
 bench: .venv/installed-bench
-	$(BIN)/python -m benchmarks.speed $(ARGS)
+	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.whole_station
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -45,7 +45,7 @@ _PATIENCE_S = 120
 
 
 def _configure(folder: Path, pulses: int | None) -> StationConfig:
-    template = Template(example("demo"))
+    template = Template(example("demo", ["radar"]))
     names = template.get_identifiers()
     ports = zip(names, free_ports(len(names)), strict=True)
     text = template.substitute(

@@ -16,10 +16,8 @@ def _main(names: list[str]) -> int:
     for name in names or _ROWS:
         row = importlib.import_module(f"benchmarks.speed.{name}").measure()
         agreement = row.agreement if row.agrees else f"DISAGREE: {row.agreement}"
-        print(
-            f"| {row.work} | {row.ours} | {row.peer} | {row.ratio:.3g} × | {row.floor:g} × | {row.aim:g} × | {agreement} |",
-            flush=True,
-        )
+        ratios = (f"{ratio:.3g} ×" for ratio in (row.ratio, row.floor, row.aim))
+        print("|", " | ".join([row.work, row.ours, row.peer, *ratios, agreement]), "|", flush=True)
         failed |= row.ratio < row.floor or not row.agrees
     return int(failed)
 
