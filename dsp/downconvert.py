@@ -8,11 +8,11 @@ import math
 from fractions import Fraction
 from numbers import Real
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dsp.decimation_filters import design_cascade
+from dsp.kernels import kernel
 
 _MAX_DECIMATION = 100_000
 _CHUNK_SAMPLES = 65_536  # long blocks are worked through in pieces that stay in the processor's cache
@@ -136,7 +136,7 @@ def _aligned_floats(values: NDArray) -> NDArray[np.float32]:
     return floats
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@kernel(fastmath={"reassoc", "contract"})
 def _filter(
     floats: NDArray, real_weights: NDArray, imag_weights: NDArray, factor: int, output: NDArray
 ) -> None:
@@ -163,7 +163,7 @@ def _filter(
         output[k2], output[k3] = complex(real2, imag2), complex(real3, imag3)
 
 
-@numba.njit(cache=True, nogil=True)
+@kernel()
 def _rotate(samples: NDArray, first_index: int, phase_step: np.uint64, phasors: NDArray) -> None:
     """Turn each sample by its index × `phase_step`: one sine for each pass through the table."""
     base = 0j

@@ -5,7 +5,8 @@ which a bin's scatter is proportional to its expected power.
 """
 
 import numpy as np
-from numba import njit
+
+from dsp.kernels import kernel
 
 _MIN_WIDTH_BINS = 0.5  # a pure tone, after the window
 _VALLEY_DEPTH = 3.0  # a rise by this factor out of a dip begins another peak
@@ -14,7 +15,7 @@ _REACH_WIDTHS = 7.0
 _SKIRT_TOLERANCE = 0.004
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def seed_peaks(
     ratio: np.ndarray, background: np.ndarray, thresholds: np.ndarray, peaks: np.ndarray, margins: np.ndarray
 ) -> int:
@@ -47,7 +48,7 @@ def seed_peaks(
     return len(peaks)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _best_stretch(ratio: np.ndarray, free: np.ndarray, thresholds: np.ndarray) -> tuple[float, int, int]:
     bins = len(ratio)
     running = np.zeros(bins + bins // 4 + 1)
@@ -65,7 +66,7 @@ def _best_stretch(ratio: np.ndarray, free: np.ndarray, thresholds: np.ndarray) -
     return best, best_start, best_length
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _reach(smooth: np.ndarray, free: np.ndarray, top: int, direction: int) -> int:
     """How many bins on one side belong to a peak: down to the noise, or to a valley before the next."""
     bins = len(smooth)
@@ -81,7 +82,7 @@ def _reach(smooth: np.ndarray, free: np.ndarray, top: int, direction: int) -> in
     return bins // 2 - 1
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel(fastmath=True, error_model="numpy")
 def fit_peaks(
     spectrum: np.ndarray,
     background: np.ndarray,
@@ -124,7 +125,7 @@ def fit_peaks(
     return deviance
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel(fastmath=True, error_model="numpy")
 def _evaluate(
     peaks: np.ndarray, background: np.ndarray, model: np.ndarray, tolerance: np.ndarray, slopes: np.ndarray
 ) -> None:
@@ -145,7 +146,7 @@ def _evaluate(
             slopes[3 * peak + 2, index] += value * distance * distance
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _solve(system: np.ndarray) -> None:
     """Gauss-Jordan in place: the square part becomes its inverse, and the last column the solution."""
     size = len(system)
@@ -163,7 +164,7 @@ def _solve(system: np.ndarray) -> None:
                     system[row, column] -= factor * system[pivot, column]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _step(peaks: np.ndarray, system: np.ndarray, bins: int) -> float:
     """Moves each peak by a bounded step, and returns the largest move."""
     largest = 0.0

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
+from dsp.kernels import kernel
 from dsp.noise import clipping, detection_thresholds, noise_level
 
 
@@ -99,7 +99,7 @@ def velocity_at(position_bins: np.ndarray, velocity: np.ndarray, step: float) ->
     return lowest + above - span * np.floor(above / span)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _measure_all(
     spectra: np.ndarray,
     clip: float,
@@ -123,7 +123,7 @@ def _measure_all(
             _measure_peak(sums, bins, top, noise, clip, kept_mean, scatter, unit, found[:, row])
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc"})
+@kernel(fastmath={"reassoc"})
 def _total(spectrum: np.ndarray) -> float:
     total = 0.0
     for index in range(len(spectrum)):
@@ -131,7 +131,7 @@ def _total(spectrum: np.ndarray) -> float:
     return total
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _sliding_sums(spectrum: np.ndarray, scale: float, sums: np.ndarray) -> None:
     """Row k becomes the sums of 2**k bins that start at each bin, round the circle."""
     bins = len(spectrum)
@@ -144,7 +144,7 @@ def _sliding_sums(spectrum: np.ndarray, scale: float, sums: np.ndarray) -> None:
             both[index] = near[index] + far[index]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def _strongest_bin(sums: np.ndarray, bins: int, noise: float, thresholds: np.ndarray) -> int:
     """The top of the stretch that passes its threshold by most, or -1."""
     best, best_level, best_bits = noise, -1, 0
@@ -169,7 +169,7 @@ def _strongest_bin(sums: np.ndarray, bins: int, noise: float, thresholds: np.nda
     return top % bins
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@kernel(fastmath=True, error_model="numpy")
 def _measure_peak(
     sums: np.ndarray,
     bins: int,

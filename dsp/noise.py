@@ -3,8 +3,9 @@
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 from scipy import special
+
+from dsp.kernels import kernel
 
 _KEPT_SHARE = 0.98  # of the bins of pure noise, by the clipping
 _STRETCHES = 16
@@ -46,7 +47,7 @@ def detection_thresholds(
     return special.fdtri(2 * averages * widths / correlation, 2 * noise_values, 1 - rate)
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _levels(spectra: np.ndarray, clip: float, kept_mean: float) -> np.ndarray:
     levels = np.empty(len(spectra))
     for row in range(len(spectra)):
@@ -54,7 +55,7 @@ def _levels(spectra: np.ndarray, clip: float, kept_mean: float) -> np.ndarray:
     return levels
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(fastmath=True)
 def noise_level(spectrum: np.ndarray, clip: float, kept_mean: float) -> float:
     bins = len(spectrum)
     stretch = max(bins // _STRETCHES, 2)

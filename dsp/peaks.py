@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from dsp import gaussians
+from dsp.kernels import kernel
 from dsp.moments import velocity_at, velocity_step
 from dsp.noise import detection_thresholds, estimate_noise
 from dsp.spectra import HANN_VARIANCE_BINS2, Spectra, fold
@@ -78,7 +78,7 @@ def fitted_spectra(peaks: Peaks, velocity: np.ndarray) -> np.ndarray:
     return peaks.noise[..., None] + np.nansum(peaks.power[..., None] * shapes, axis=-2)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _fit_all(
     spectra: np.ndarray,
     background: np.ndarray,
@@ -121,7 +121,7 @@ def _fit_all(
             count += 1
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _blurred(peaks: np.ndarray, bins: int) -> bool:
     """Whether the last peak only mends the shape of another: about as wide, and too close to resolve."""
     width = np.exp(peaks[-1, 2])

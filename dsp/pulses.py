@@ -1,9 +1,9 @@
 """From the samples of single pulses to one complex time series for each gate."""
 
 import numpy as np
-from numba import njit
 
 from dsp.downconvert import Downconverter
+from dsp.kernels import kernel
 
 MAX_COHERENT_PULSES = 65_536  # so many full-scale int16 samples just fit an int32
 
@@ -27,7 +27,7 @@ def coherent_sum(pulses: np.ndarray, count: int) -> np.ndarray:
     return means.reshape(rows, *pulses.shape[1:])
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _integer_means(groups: np.ndarray) -> np.ndarray:
     rows, count, width = groups.shape
     means, total = np.empty((rows, width), np.float32), np.empty(width, np.int32)

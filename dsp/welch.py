@@ -1,9 +1,9 @@
 """Welch's sum of power spectra over a fast stream."""
 
 import numpy as np
-from numba import njit
 
 from dsp.fft import fft
+from dsp.kernels import kernel
 from dsp.spectra import hann
 
 _CHUNK_SAMPLES = 16_384  # stays in the processor's cache
@@ -36,7 +36,7 @@ def _convert(samples: np.ndarray, series: np.ndarray) -> None:
         pairs -= np.iinfo(samples.dtype).max / 2
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _taper(floats: np.ndarray, window: np.ndarray, segments: np.ndarray) -> None:
     for row in range(len(segments)):
         source, target = floats[row * len(window) // 2 :], segments[row]
@@ -44,7 +44,7 @@ def _taper(floats: np.ndarray, window: np.ndarray, segments: np.ndarray) -> None
             target[index] = source[index] * window[index]
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _accumulate(transforms: np.ndarray, total: np.ndarray) -> None:
     for row in range(len(transforms)):
         floats = transforms[row]
