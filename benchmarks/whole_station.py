@@ -61,7 +61,8 @@ def _rate(folder: Path) -> None:
         true_rate_hz = (after["samples_received"] - before["samples_received"]) / _STREAM_S
         lost = after["samples_lost"] + after["samples_unrecorded"]
         print(
-            f"{rate_hz / 1e6:.0f} MS/s for {_STREAM_S} s: {true_rate_hz / 1e6:.1f} MS/s processed, {lost:.0f} samples lost or unrecorded",
+            f"{rate_hz / 1e6:.0f} MS/s for {_STREAM_S} s: {true_rate_hz / 1e6:.1f} MS/s processed, "
+            f"{lost:.0f} samples lost or unrecorded",
             flush=True,
         )
         shutil.rmtree(path.parent)
@@ -85,7 +86,8 @@ def _demo(folder: Path) -> None:
         cores = (sum(map(_cpu_s, pids)) - before) / _DEMO_S
         pss, rss = (sum(_memory_bytes(pid, kind) for pid in pids) / 1e9 for kind in ("Pss:", "Rss:"))
     print(
-        f"Demo, {len(pids)} processes over {_DEMO_S} s: {cores:.2f} cores, {pss:.2f} GB (PSS; {rss:.2f} GB of RSS added up)"
+        f"Demo, {len(pids)} processes over {_DEMO_S} s: {cores:.2f} cores, "
+        f"{pss:.2f} GB (PSS; {rss:.2f} GB of RSS added up)"
     )
 
 
