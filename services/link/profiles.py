@@ -17,6 +17,7 @@ _TARGET_BYTES, _TARGET_LEVELS = 159, 48  # the byte that tells a message's type 
 _MAX_LEVELS, _MAX_NAME = 1024, 64
 _LETTERS = string.ascii_letters + string.digits + "-"
 _ERROR_STEP = 2**0.5
+_SNR_STEP_DB = 2
 
 
 class _Quantity(NamedTuple):
@@ -45,12 +46,15 @@ _LARGEST = 1e6
 
 
 class Omitted(IntFlag):
-    REJECTED_VALUES = 1
-    ERRORS = 2
-    REMARKS = 4
+    """In the order in which they are given up."""
+
+    SNR = 1
+    REJECTED_VALUES = 2
+    ERRORS = 4
+    REMARKS = 8
 
 
-_SACRIFICES = [Omitted(each) for each in (0, 1, 3, 7)]
+_SACRIFICES = [Omitted(each) for each in (0, 1, 3, 7, 15)]
 _OMITTED: Attributes = {
     "long_name": "what was left out to keep the link's message short",
     "flag_masks": [each.value for each in Omitted],
@@ -70,7 +74,7 @@ def encode(product: Product) -> bytes:
 def _encode(product: Product, omitted: Omitted) -> bytes:
     packer, quantities = Packer(), _QUANTITIES[product.kind]
     packer.digit(KINDS.index(product.kind), 4)
-    packer.digit(omitted, 8)
+    packer.digit(omitted, 16)
     _put_heading(packer, product)
     qc = _column(product, "qc", Reason.NO_ECHO).astype(np.int64)
     qc = np.where(qc < 0, Reason.IMPLAUSIBLE, qc)
@@ -93,6 +97,8 @@ def _encode(product: Product, omitted: Omitted) -> bytes:
             errors = _column(product, f"{each.name}_err", np.nan)[sent & ~np.isnan(values)]
             errors = np.where(errors <= _LARGEST, np.hypot(errors, each.step / 12**0.5), np.nan)
             _put_column(packer, np.ceil(np.log(errors) / np.log(_ERROR_STEP)))
+    if Omitted.SNR not in omitted:
+        _put_column(packer, np.rint(np.clip(_column(product, "snr", np.nan), -100, 200) / _SNR_STEP_DB))
     return packer.packed()
 
 
@@ -101,7 +107,7 @@ def decode(packed: bytes, remote: str, site: Site) -> Product:
     unpacker = Unpacker(packed)
     if (number := unpacker.digit(4)) >= len(KINDS):
         raise ValueError("it is a kind of profile that this aerodaq does not know")
-    kind, omitted = KINDS[number], Omitted(unpacker.digit(8))
+    kind, omitted = KINDS[number], Omitted(unpacker.digit(16))
     stream, start_ns, end_ns, height_m = _take_heading(unpacker)
     levels = len(height_m)
     rejected, qc = np.array(unpacker.choice(levels)), np.zeros(levels, int)
@@ -114,6 +120,7 @@ def decode(packed: bytes, remote: str, site: Site) -> Product:
         if each.has_error:
             known = ~np.isnan(values) & (Omitted.ERRORS not in omitted)
             columns[f"{each.name}_err"] = _ERROR_STEP ** np.minimum(_take_column(unpacker, known), 100)
+    columns["snr"] = _take_column(unpacker, np.full(levels, Omitted.SNR not in omitted)) * _SNR_STEP_DB
     if kind == "wind":
         u, v = columns["u"], columns["v"]
         columns |= {"speed": np.hypot(u, v), "direction": np.degrees(np.arctan2(-u, -v)) % 360}

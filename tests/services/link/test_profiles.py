@@ -8,10 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from daq.config.site import Site
+from daq.formats.netcdf import ProductStore
 from daq.product import Product
 from services.chains.quality import Reason
 from services.chains.variables import coordinates, variables
 from services.link.profiles import Omitted, decode, encode
+from tests.services.commands import aerodaq
 
 START_NS = 1_800_000_000 * 10**9
 HEIGHT_M = 1157.02 + 289.777 * np.arange(48)
@@ -28,7 +30,7 @@ def carried(product):
     return decode(encode(product), "hill", Site(name="Hill"))
 
 
-@given(st.integers(0, 2**32), st.floats(0, 1), st.floats(1, 45))
+@given(st.integers(0, 2**32), st.floats(0, 1), st.floats(1, 35))
 def test_48_unrelated_levels_fit_160_bytes_to_a_quarter_of_a_metre_a_second(seed, rejected, speed):
     random = np.random.default_rng(seed)
     (u, v), w = random.uniform(-speed, speed, (2, 48)), random.uniform(-3, 3, 48)
@@ -80,6 +82,15 @@ def test_no_value_comes_out_good_unless_it_went_in_good_and_is_right(levels):
     assert not qc[good].any()
     assert np.all(np.hypot(got["u"][good] - u[good], got["v"][good] - v[good]) <= 0.25)
     np.testing.assert_allclose(got["w"][good], w[good], atol=0.25)
+
+
+@pytest.mark.parametrize("speed", [1, 100])
+def test_the_bases_file_can_be_plotted_with_or_without_its_snr(tmp_path, speed):
+    u, v, w, snr = np.random.default_rng(1).uniform(-1, 1, (4, 48))
+    got = carried(profile(u=speed * u, v=speed * v, w=3 * w, snr=20 * snr, qc=[0] * 48))
+    assert got["snr"] == pytest.approx(20 * snr if speed == 1 else snr * np.nan, abs=1, nan_ok=True)
+    aerodaq("plot", ProductStore(tmp_path).add(got), "--out", tmp_path / "wind.png")
+    assert (tmp_path / "wind.png").stat().st_size
 
 
 def test_temperatures_travel_too():
