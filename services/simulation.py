@@ -10,6 +10,7 @@ from daq.config.station import StationConfig
 from daq.errors import InputError
 from daq.plugins import find
 from hardware_sim.atmosphere import Atmosphere, Weather
+from hardware_sim.fm_transmitter import FmTransmitter
 from hardware_sim.modem_pair import ModemPair, PairSettings
 
 
@@ -49,8 +50,11 @@ def simulated_devices(config: StationConfig) -> Iterator[dict[str, Any]]:
                 simulators[name] = plugin.build(instrument.device, instrument.simulation, atmosphere)
                 simulators[name].start()
                 stack.callback(simulators[name].close)
-        if pair := modem_pair_of(config):
-            pair.start()
-            stack.callback(pair.close)
-            simulators["link"] = pair
+        radio: ModemPair | FmTransmitter | None = modem_pair_of(config)
+        if config.link and config.link.modem == "fsk" and config.link.fsk:
+            radio = FmTransmitter(config.link.fsk, config.state_dir / "on-air")
+        if radio:
+            radio.start()
+            stack.callback(radio.close)
+            simulators["link"] = radio
         yield simulators
