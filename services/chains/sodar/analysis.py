@@ -18,6 +18,7 @@ from services.chains.sodar.settings import SodarSettings
 
 _SKIRT_SHARE = 0.05  # of a peak's height; the pulse's side lobes lie just under it
 _PULSE_SPREAD = 0.376  # of the Gaussian as wide as a square pulse's spectrum, times the pulse's length
+_LENT_EXCESS = 1.5  # taking an echo away cannot add so much power
 _NOTABLE_SHARE = 0.5  # of a gate's power
 
 
@@ -50,6 +51,9 @@ def analyse(
     if settings.remove_tones:
         power, swept = mean_without_tones(each)
         remarks |= swept * Remark.SWEPT_TONE
+        if swept.any():  # the pings' mean, taken off with the fixed echoes, may have lent a tone to them all
+            as_heard, _ = mean_without_tones(heard)
+            power = np.where(power > _LENT_EXCESS * as_heard, as_heard, power)
 
     spectra = Spectra(power.astype(np.float32), gates.velocity, averages, HANN_BIN_CORRELATION)
     steady = steady_tones(spectra, heard) if settings.remove_tones else np.zeros(len(gates.velocity))
