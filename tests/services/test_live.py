@@ -65,7 +65,16 @@ def test_the_live_path_recovers_the_wind_and_equals_process(tmp_path, transport,
 
 
 def test_the_demo_prints_a_profile_beside_the_truth(tmp_path):
-    with running("demo", "--out", tmp_path, stdout=subprocess.PIPE, text=True, stop=signal.SIGINT) as demo:
+    with running(
+        "demo",
+        "--instruments",
+        "radar",
+        "--out",
+        tmp_path,
+        stdout=subprocess.PIPE,
+        text=True,
+        stop=signal.SIGINT,
+    ) as demo:
         summary = next(line for line in demo.stdout if "RMS error" in line)
         assert "true" in next(demo.stdout)
     assert demo.returncode == 0

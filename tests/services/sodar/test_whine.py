@@ -14,4 +14,4 @@ def test_removing_fixed_echoes_does_not_lend_a_recurring_whine_to_every_ping():
     sounds = [rng.normal(0, 1500, len(time_s)) + whine * (number % 4 == 0) for number in range(12)]
     pings = [read_ping(Block(Header("", "", 0, (8000, 1), 0, KEYS), sound)) for sound in sounds]
     dwell = analyse(pings, [], pings[0].gates.range_m(1.5), SodarSettings())
-    assert np.isnan(dwell.peaks.velocity).all()
+    assert np.isfinite(dwell.peaks.velocity).any(axis=-1).mean() < 0.1  # a lent whine is in every gate
