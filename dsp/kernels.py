@@ -77,5 +77,5 @@ def _digest(path: Path) -> bytes:
     """Of a module, and of all that it imports from this package, however indirectly."""
     source = path.read_bytes()
     names = [name for found in _IMPORT.findall(source) for name in re.findall(rb"\w+", b" ".join(found))]
-    imported = [Path(__file__).with_name(f"{name.decode()}.py") for name in names]
+    imported = [path.with_name(f"{name.decode()}.py") for name in names]
     return hashlib.sha256(source + b"".join(_digest(each) for each in imported if each.is_file())).digest()

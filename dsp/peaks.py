@@ -51,7 +51,7 @@ def find_peaks(
     thresholds = detection_thresholds(bins, spectra.averages, spectra.bin_correlation, false_alarm)
     independent = spectra.averages / spectra.bin_correlation
     found = np.full((7, len(power), MAX_PEAKS), np.nan)
-    _fit_all(power, background, trust, thresholds, spectra.averages, independent, found)
+    _fit_all(power, background, trust, thresholds, float(spectra.averages), independent, found)
     log_height, centre, log_width, _, centre_var, log_width_var, margin = found.reshape(7, *shape[:-1], -1)
     width_bins = np.exp(log_width)
     area = np.exp(log_height) * width_bins * np.sqrt(2 * np.pi)

@@ -18,6 +18,7 @@ from daq.errors import InputError
 from daq.product import Product
 from daq.utc import SECOND_NS
 from services.chains.base import build_chain
+from services.chains.rehearsal import rehearse
 from services.check import describe
 from services.daemon.answering import Method, answer_waiting
 from services.daemon.life import Life
@@ -53,8 +54,7 @@ class _Worker:
 
     def run(self) -> None:
         life = self._life
-        for chain in self._chains:
-            chain.warm_up()
+        rehearse(self._instrument, life.config.site)
         life.state = "running"
         methods = {
             "check": Method(Right.CONTROL, Change, self._check),

@@ -10,6 +10,7 @@ from daq.config.site import Site
 from daq.errors import InputError
 from daq.product import LIVE, Product
 from daq.utc import SECOND_NS, window_of
+from dsp.fft import fft
 from services.chains.base import Chain
 from services.chains.baseband import RETIE_NS, Frame, Tuner, is_real
 from services.chains.hf_doppler.analysis import FEWEST_SAMPLES, analyse, envelope_dimension
@@ -68,6 +69,10 @@ class HfDopplerChain(Chain):
         scratch = HfDopplerChain("warm-up", HfDopplerSettings(), Site())
         scratch.push(Block(Header("", "", 0, (120, 1), 0, {}), np.ones(600, np.complex64)))
         scratch.flush()
+        # Spectra lengthen as the context fills. The baseband's rate is below twice its bandwidth.
+        longest_s = min(1 / self._settings.resolution_hz, self._context_s / 3)
+        for power in range(3, math.ceil(2 * self._settings.bandwidth_hz * longest_s).bit_length() + 1):
+            fft(np.zeros(2**power, np.complex64))
 
     def describe(self, device: Any) -> dict[str, str]:
         self._tuner.check(device)
