@@ -10,6 +10,8 @@ from daq.config.site import Site
 from daq.errors import InputError
 from daq.product import Product
 from daq.utc import window_of
+from dsp.downconvert import Downconverter
+from dsp.fft import fft
 from dsp.trail_detection import normalise
 from services.chains.base import Chain
 from services.chains.meteor_radar.echoes import EchoFinder
@@ -52,6 +54,10 @@ class MeteorRadarChain(Chain):
     def history_start(self, time_ns: int) -> int:
         open_ns = time_ns - AFTER_NS - STEP_NS
         return window_of(open_ns, self._settings.average_s)[0] - 2 * STEP_NS - BEFORE_NS
+
+    def warm_up(self) -> None:
+        Downconverter(8.0, 1.0, 4).process(np.zeros(64, np.complex64))
+        fft(np.zeros(LIVE_POINTS, np.complex64))
 
     def describe(self, device: Any) -> dict[str, str]:
         if not isinstance(device, PulsedRadar):
