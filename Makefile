@@ -6,8 +6,10 @@ BIN := .venv/bin
 demo: .venv/installed
 	$(BIN)/aerodaq demo $(ARGS)
 
+# More workers than cores, since many tests wait on a station that runs in real time.
+test: export OPENBLAS_NUM_THREADS = 1
 test: .venv/installed-dev
-	$(BIN)/pytest -n 3 $(ARGS)
+	$(BIN)/pytest -n 5 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

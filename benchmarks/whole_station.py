@@ -111,7 +111,10 @@ def _scaling(folder: Path) -> None:
         if not archive.exists():
             _write_archive(archive, dwells, round(10 * hours))
         command = [_AERODAQ, "process", archive, "--out", folder / f"out-{hours}-{jobs}", "--jobs", str(jobs)]
-        start_s, child = time.monotonic(), subprocess.Popen(command, stdout=subprocess.DEVNULL)
+        start_s, child = (
+            time.monotonic(),
+            subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL),
+        )
         _, failed, usage = os.wait4(child.pid, 0)
         child.returncode = failed
         result = (

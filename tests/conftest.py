@@ -10,6 +10,22 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+_WAITING = (
+    "daemon/test_faults",
+    "daemon/test_time",
+    "test_page",
+    "test_two_",
+    "test_live",
+    "test_keyed",
+    "client/",
+)
+
+
+def pytest_collection_modifyitems(items):
+    """Tests that mostly wait for a real station go first, so that the others can use the cores meanwhile."""
+    items.sort(key=lambda item: not any(part in item.nodeid.partition("::")[0] for part in _WAITING))
+
+
 @pytest.fixture(scope="session", autouse=True)
 def own_cache(tmp_path_factory):
     """Tests and the processes that they start share FFT plans, and so get the same bits."""

@@ -77,7 +77,7 @@ def _push(address: str) -> tuple[float, int]:
         socket.bind(address)
         start_s = time.process_time()
         for samples in payloads:
-            socket.send(samples, copy=False)
+            socket.send(samples.data, copy=False)
     return time.process_time() - start_s, sum(int(samples[-1, 1]) for samples in payloads)
 
 
@@ -87,5 +87,5 @@ def _pull(address: str) -> tuple[float, int]:
         socket.connect(address)
         start_s = time.process_time()
         for _ in range(_BLOCKS):
-            total += int(np.frombuffer(socket.recv(copy=False), np.int16)[-1])
+            total += int(np.frombuffer(socket.recv(copy=False).buffer, np.int16)[-1])
         return time.process_time() - start_s, total

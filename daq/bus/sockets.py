@@ -8,7 +8,7 @@ import time
 import uuid
 from contextlib import suppress
 from functools import cache
-from typing import TYPE_CHECKING, NamedTuple, cast
+from typing import TYPE_CHECKING, NamedTuple
 
 import zmq
 
@@ -80,7 +80,7 @@ def widen(frame: zmq.Frame) -> None:
     """
     with (
         suppress(OSError, zmq.ZMQError),
-        network.socket(fileno=os.dup(cast(int, frame.get(zmq.SRCFD)))) as connection,
+        network.socket(fileno=os.dup(frame.get(zmq.SRCFD))) as connection,
     ):
         if connection.family == network.AF_UNIX:
             connection.setsockopt(network.SOL_SOCKET, network.SO_SNDBUF, _IPC_BUFFER_BYTES)

@@ -86,7 +86,7 @@ def test_only_a_real_break_restarts_and_leaves_no_transient(change, runs):
     frames = frames_of([before, after])
     assert sum(not each.follows for each in frames) == runs
     assert np.abs(np.hstack([each.samples for each in frames])) == pytest.approx(1, abs=0.01)
-    assert frames[-1].end_ns - after.end_ns == pytest.approx(-0.07e9, abs=0.012e9)
+    assert frames[-1].end_ns - after.end_ns == pytest.approx(-0.08e9, abs=0.012e9)  # the filter's delay
 
 
 def test_a_radio_frequency_is_taken_from_the_channel_that_holds_it():
