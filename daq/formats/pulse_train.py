@@ -46,7 +46,7 @@ def find_pulses(file: WavFile, channel: int, sounder: AcousticSounder) -> np.nda
     )
     frames = []
     for top in np.flatnonzero(tops):
-        first = max((top - 2) * step, 0)
+        first = max((int(top) - 2) * step, 0)
         sums = np.cumsum(np.r_[0, mixed(first, pulse + 4 * step)])
         if len(sums) > pulse and (top or level[top] > 0.95 * usual):  # or else the file cuts it short
             frames.append(first + np.abs(sums[pulse:] - sums[:-pulse]).argmax())
