@@ -10,7 +10,8 @@ from daq.formats.mrr import MrrSpectra
 from daq.product import Product
 from daq.utc import window_of
 from dsp.moments import Moments, estimate_moments
-from services.chains.profiler.products import Labels, range_corrected_db
+from services.chains.labels import Labels
+from services.chains.profiler.products import range_corrected_db
 from services.chains.quality import Reason
 from services.chains.variables import variables
 

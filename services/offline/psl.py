@@ -8,8 +8,9 @@ from daq.formats.psl import PslBlock
 from daq.product import Product
 from dsp.consensus import median
 from dsp.wind import Wind, solve_wind
+from services.chains.labels import Labels
 from services.chains.profiler.inversion import Profile
-from services.chains.profiler.products import Labels, wind_product
+from services.chains.profiler.products import wind_product
 from services.chains.quality import Reason, Remark
 
 _MIN_ERROR_M_S = 0.05  # the file rounds radials to 0.1 m/s

@@ -19,8 +19,8 @@ from services.chains.bistatic.products import profile_product, readings_product
 from services.chains.bistatic.records import Record, analyse
 from services.chains.bistatic.settings import BistaticSettings
 from services.chains.captures import CaptureAssembler
+from services.chains.labels import Labels
 from services.chains.profiler.limits import alarms_have_lapsed, wind_alarms
-from services.chains.profiler.products import Labels
 from services.chains.quality import Reason
 
 _SPAN_S = 30.0  # spectra are averaged for about so long, over which the wind is taken to hold

@@ -8,10 +8,11 @@ import numpy as np
 from daq.product import Product
 from services.chains.bistatic.echoes import Reading
 from services.chains.bistatic.layout import Layout
+from services.chains.labels import Labels
 from services.chains.profiler.dwell import Echo
 from services.chains.profiler.inversion import Profile
 from services.chains.profiler.limits import profile_shear
-from services.chains.profiler.products import Labels, wind_product
+from services.chains.profiler.products import wind_product
 from services.chains.variables import variables
 
 

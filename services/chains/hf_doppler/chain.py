@@ -16,7 +16,7 @@ from services.chains.baseband import RETIE_NS, Frame, Tuner, is_real
 from services.chains.hf_doppler.analysis import FEWEST_SAMPLES, analyse, envelope_dimension
 from services.chains.hf_doppler.products import Result
 from services.chains.hf_doppler.settings import HfDopplerSettings
-from services.chains.profiler.products import Labels
+from services.chains.labels import Labels
 
 _FRAME_S = 1.0
 _CONTEXT_S = 60.0  # noise, modes and fading are judged over at least so long

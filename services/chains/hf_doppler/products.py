@@ -8,7 +8,7 @@ from daq.product import Product, Variable
 from dsp.carrier_lines import Line, LineSpectrum, electron_density_rate
 from services.chains.baseband import Band
 from services.chains.hf_doppler.analysis import FASTEST_FADING_HZ, Analysis, half_band_hz
-from services.chains.profiler.products import Labels
+from services.chains.labels import Labels
 from services.chains.quality import Remark, from_block_flags
 from services.chains.variables import radio_axes, radio_variables
 

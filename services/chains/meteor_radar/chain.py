@@ -14,13 +14,13 @@ from dsp.downconvert import Downconverter
 from dsp.fft import fft
 from dsp.trail_detection import normalise
 from services.chains.base import Chain
+from services.chains.labels import Labels
 from services.chains.meteor_radar.echoes import EchoFinder
 from services.chains.meteor_radar.layout import Layout, make_layout
 from services.chains.meteor_radar.products import LIVE_POINTS, live_product, meteor_product
 from services.chains.meteor_radar.segments import AFTER_NS, BEFORE_NS, STEP_NS, Segment, Segmenter
 from services.chains.meteor_radar.settings import MeteorRadarSettings
 from services.chains.meteor_radar.winds import WindWindows
-from services.chains.profiler.products import Labels
 
 
 class MeteorRadarChain(Chain):

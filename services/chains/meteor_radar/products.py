@@ -7,9 +7,9 @@ import numpy as np
 from daq.product import LIVE, Product
 from daq.utc import SECOND_NS
 from dsp.fft import fft
+from services.chains.labels import Labels
 from services.chains.meteor_radar.echoes import Echo
 from services.chains.meteor_radar.segments import Segment
-from services.chains.profiler.products import Labels
 from services.chains.variables import meteor_variables, variables
 
 LIVE_POINTS = 64

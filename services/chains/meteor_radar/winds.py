@@ -7,10 +7,10 @@ import numpy as np
 from daq.product import Product
 from daq.utc import SECOND_NS, window_of
 from dsp.trail_wind import layer_wind
+from services.chains.labels import Labels
 from services.chains.meteor_radar.echoes import Echo
 from services.chains.meteor_radar.segments import Segment
 from services.chains.meteor_radar.settings import MeteorRadarSettings
-from services.chains.profiler.products import Labels
 from services.chains.quality import Reason, Remark
 from services.chains.variables import variables
 

@@ -1,18 +1,20 @@
 """Events, counts, snippets and live spectra as products."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from daq.config.site import Site
 from daq.product import LIVE, Product, Variable
 from daq.utc import SECOND_NS
+from services.chains.labels import Labels
 from services.chains.meteor_scatter.counts import Tally, Window
 from services.chains.meteor_scatter.echo import Echo, Snippet
 from services.chains.meteor_scatter.settings import MeteorScatterSettings
 from services.chains.meteor_scatter.spectrogram import Spectrogram
 from services.chains.quality import Remark, from_block_flags
-from services.chains.variables import coordinates, meteor_variables, provenance
+from services.chains.variables import meteor_variables
 
 _LIVE_POINTS = 512
 _FULL_WINDOW = 0.95
@@ -32,8 +34,7 @@ def _tuning(echo: Echo, zero_hz: float) -> dict[str, Variable]:
 
 class Products:
     def __init__(self, name: str, settings: MeteorScatterSettings, site: Site) -> None:
-        self._name, self._position = name, coordinates(site)
-        self._attributes = provenance("meteor forward scatter receiver", site, settings)
+        self._labels = Labels(name, "meteor forward scatter receiver", site, settings)
 
     def event(self, echo: Echo, doppler_hz: float, zero_hz: float) -> Product:
         values = meteor_variables(
@@ -44,7 +45,7 @@ class Products:
             remarks=int(from_block_flags(echo.flags)[1]),
         )
         values["bandwidth"] = _described(echo.width_hz, "width of a wide-band echo; none for a line", "Hz")
-        return self._product("meteors", (echo.start_ns, echo.end_ns), values | _tuning(echo, zero_hz), True)
+        return self._event("meteors", echo, values, zero_hz)
 
     def snippet(self, echo: Echo, snippet: Snippet, zero_hz: float) -> Product:
         scale = float(np.abs(snippet.samples).max()) / _INT16_PEAK or 1.0
@@ -59,7 +60,7 @@ class Products:
             "sample_rate": _described(snippet.rate_hz, "rate of i and q", "Hz", dtype="f8"),
             "lead": _described(lead_s, "time from the first sample to the event's start", "s"),
         }
-        return self._product("snippets", (echo.start_ns, echo.end_ns), values | _tuning(echo, zero_hz), True)
+        return self._event("snippets", echo, values, zero_hz)
 
     def counts(self, window: Window, tally: Tally) -> Product:
         observed_s, coverage = tally.observed_ns / SECOND_NS, tally.observed_ns / (window[1] - window[0])
@@ -74,7 +75,7 @@ class Products:
             "set_aside": _described(tally.set_aside, "events that were rejected", "1", dtype="i4"),
         }
         values |= meteor_variables(coverage=min(coverage, 1.0), qc=int(reasons), remarks=int(remarks))
-        return self._product("counts", window, values)
+        return self._labels.product("counts", *window, values)
 
     def live(self, held: Spectrogram, start_row: int) -> Product:
         """Each point is the strongest of its bins, so that a line keeps its height."""
@@ -92,10 +93,9 @@ class Products:
         axis = _described(
             offset_hz.mean(axis=1), "frequency in the receiver's output", "Hz", "offset", dtype="f8"
         )
-        span = held.time_ns(start_row), held.time_ns(held.end_row)
-        return Product(self._name, LIVE, *span, values, self._position | {"offset": axis}, self._attributes)
+        product = self._labels.product(LIVE, held.time_ns(start_row), held.time_ns(held.end_row), values)
+        return replace(product, fixed=product.fixed | {"offset": axis})
 
-    def _product(
-        self, kind: str, span: Window, values: dict[str, Variable], is_event: bool = False
-    ) -> Product:
-        return Product(self._name, kind, *span, values, self._position, self._attributes, is_event)
+    def _event(self, kind: str, echo: Echo, values: dict[str, Variable], zero_hz: float) -> Product:
+        product = self._labels.product(kind, echo.start_ns, echo.end_ns, values | _tuning(echo, zero_hz))
+        return replace(product, is_event=True)

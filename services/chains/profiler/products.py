@@ -1,36 +1,16 @@
 """The `moments`, `spectra` and `wind` products."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from daq.config.site import Site
 from daq.product import LIVE, Product, Variable
 from dsp.peaks import fitted_spectra
 from dsp.wind import regrid, without_beam_broadening
+from services.chains.labels import Labels
 from services.chains.profiler.dwell import Dwell, Radials
 from services.chains.profiler.inversion import Profile
-from services.chains.variables import coordinates, provenance, variables
-
-
-@dataclass(frozen=True)
-class Labels:
-    """What every product of one chain says of its origin."""
-
-    instrument: str
-    source: str
-    site: Site
-    settings: Any
-
-    def product(
-        self, kind: str, start_ns: int, end_ns: int, values: dict[str, Variable], **axes: ArrayLike
-    ) -> Product:
-        attributes = provenance(self.source, self.site, self.settings)
-        return Product(
-            self.instrument, kind, start_ns, end_ns, values, coordinates(self.site, **axes), attributes
-        )
+from services.chains.variables import variables
 
 
 def moments_product(labels: Labels, dwell: Dwell, radials: Radials, profile: Profile | None) -> Product:

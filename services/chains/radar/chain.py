@@ -13,7 +13,7 @@ from daq.product import Product
 from dsp.spectra import segment_starts, welch_statistics
 from services.chains.base import Chain
 from services.chains.captures import CaptureAssembler
-from services.chains.profiler.products import Labels
+from services.chains.labels import Labels
 from services.chains.profiler.windows import Profiler
 from services.chains.radar.analysis import analyse
 from services.chains.radar.plan import make_plan

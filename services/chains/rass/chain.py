@@ -15,7 +15,7 @@ from dsp.bragg import USABLE_DETUNING
 from dsp.temperature import virtual_temperature_k
 from services.chains.base import Chain
 from services.chains.captures import CaptureAssembler
-from services.chains.profiler.products import Labels
+from services.chains.labels import Labels
 from services.chains.rass.echoes import GATE_S, MIN_PINGS, Survey, survey
 from services.chains.rass.ping import Ping, make_layout, read_ping
 from services.chains.rass.products import live_product, temperature_product

@@ -5,7 +5,7 @@ import numpy as np
 from daq.product import LIVE, Product
 from dsp.rice import turbulence_class
 from dsp.temperature import true_temperature_k
-from services.chains.profiler.products import Labels
+from services.chains.labels import Labels
 from services.chains.quality import Remark
 from services.chains.rass.echoes import Survey
 from services.chains.rass.ping import Ping

@@ -15,8 +15,8 @@ from daq.product import Product
 from daq.utc import SECOND_NS, window_of
 from services.chains.base import Chain
 from services.chains.captures import CaptureAssembler
+from services.chains.labels import Labels
 from services.chains.profiler.dwell import Dwell, Pointing
-from services.chains.profiler.products import Labels
 from services.chains.sodar.analysis import analyse
 from services.chains.sodar.ping import MAX_RADIAL_M_S, Ping, plan_gates, read_ping
 from services.chains.sodar.products import SodarProfiler, echogram_product

@@ -8,10 +8,11 @@ from daq.product import Product
 from dsp.layers import find_layers
 from dsp.spread import lag_products, velocity_spread
 from dsp.wind import regrid, without_beam_broadening
+from services.chains.labels import Labels
 from services.chains.profiler.dwell import Dwell, Radials
 from services.chains.profiler.inversion import Profile
 from services.chains.profiler.limits import profile_shear
-from services.chains.profiler.products import Labels, range_corrected_db
+from services.chains.profiler.products import range_corrected_db
 from services.chains.profiler.windows import Profiler
 from services.chains.quality import Reason, Remark
 from services.chains.sodar.ping import Ping

@@ -10,7 +10,7 @@ from daq.errors import InputError
 from daq.product import Product
 from daq.utc import SECOND_NS
 from services.chains.baseband import channel_frequencies_hz, is_real, receiver_state
-from services.chains.profiler.products import Labels
+from services.chains.labels import Labels
 from services.chains.quality import Reason, Remark, from_block_flags
 from services.chains.spectrum.settings import SpectrumSettings
 from services.chains.variables import radio_axes, radio_variables

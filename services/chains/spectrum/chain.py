@@ -12,7 +12,7 @@ from daq.utc import SECOND_NS, window_of
 from dsp.welch import add_segments
 from services.chains.base import Chain
 from services.chains.baseband import RETIE_NS, Continuity, Frame, Tuner, by_channel
-from services.chains.profiler.products import Labels
+from services.chains.labels import Labels
 from services.chains.spectrum.averaging import Layout, Sum, layout_of
 from services.chains.spectrum.settings import SpectrumSettings
 
