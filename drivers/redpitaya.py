@@ -20,10 +20,10 @@ _MAX_COUNTS = 2**14  # twice the full scale, which leaves room for the board's c
 
 
 def radar(settings: RedPitaya) -> RadarDriver:
-    return RadarDriver(settings, RedPitayaDigitiser(settings))
+    return RadarDriver(settings, _RedPitayaDigitiser(settings))
 
 
-class RedPitayaDigitiser:
+class _RedPitayaDigitiser:
     full_scale = 8191
 
     def __init__(self, settings: RedPitaya) -> None:

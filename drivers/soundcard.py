@@ -75,14 +75,14 @@ class _Session:
 
     def __init__(self, card: SoundCard) -> None:
         self._card, self.duplex = card, Duplex(card)
-        self._delay = card.frames_in(self.duplex.round_trip_s + _UNREPORTED_DELAY_S)  # at most, out and in
+        self._delay = card.samples_in(self.duplex.round_trip_s + _UNREPORTED_DELAY_S)  # at most, out and in
         self._due = self._delay  # a card may start with a click, or stale frames
         self._clock: SampleClock | None = None
         self._clock_zero = 0  # the frame that the clock counts as 0
 
     def take_turn(self, turns: Turns, stream: Stream) -> Block:
         card, duplex = self._card, self.duplex
-        frames = max(card.frames_in(card.capture_s), 1)
+        frames = max(card.samples_in(card.capture_s), 1)
         first_sample = stream.claim(frames)
         if not duplex.tape.end:
             duplex.start()
@@ -99,7 +99,7 @@ class _Session:
         tape = self.duplex.tape
         if self.duplex.began_at is None:
             began = self._play(_sound(self._card, turns, math.inf), stream)
-            self._due = began + self._delay + self._card.frames_in(_TONE_RISE_S)
+            self._due = began + self._delay + self._card.samples_in(_TONE_RISE_S)
         tape.forget()
         return max(tape.end, self._due)
 
@@ -107,10 +107,10 @@ class _Session:
         """Returns the frame at which the pulse came back on the reference input."""
         card = self._card
         began = self._play(_sound(card, turns, card.pulse_s), stream)
-        self._due = began + card.frames_in(card.ping_interval_s)
-        window = self._delay + card.frames_in(2.5 * card.pulse_s)
+        self._due = began + card.samples_in(card.ping_interval_s)
+        window = self._delay + card.samples_in(2.5 * card.pulse_s)
         reference = self._take(began, window, stream)[:, card.reference_input]
-        to_middle = card.frames_in((0.5 - _EDGE_IN_TAPER) * _TAPER_SHARE * card.pulse_s)
+        to_middle = card.samples_in((0.5 - _EDGE_IN_TAPER) * _TAPER_SHARE * card.pulse_s)
         return began + find_pulse(reference, card, turns.tone_hz) + to_middle
 
     def _play(self, sound: Sound, stream: Stream) -> int:
@@ -140,7 +140,7 @@ class _Session:
             self.duplex.receive(stream)
         except Glitch:
             # A hole in the tone, or the spoilt pulse, is still on its way.
-            clear = self.duplex.tape.end + self._delay + self._card.frames_in(2 * self._card.pulse_s)
+            clear = self.duplex.tape.end + self._delay + self._card.samples_in(2 * self._card.pulse_s)
             self._due = max(self._due, clear)
             if self._clock and self._clock.lag_s > -_FAR_AHEAD_S:
                 self._clock = None

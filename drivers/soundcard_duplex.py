@@ -69,7 +69,7 @@ class Duplex:
     def __init__(self, card: SoundCard) -> None:
         self._card, self._audio = card, _library()
         self.tape = Tape()
-        backlog = card.frames_in(card.timeout_s + card.capture_s) // card.period_frames + 2
+        backlog = card.samples_in(card.timeout_s + card.capture_s) // card.period_frames + 2
         self._heard: queue.Queue[tuple[np.ndarray, str]] = queue.Queue(backlog)
         self._asked: tuple[Sound, int] | None = None
         self._playing: tuple[tuple[Sound, int], int] | None = None  # what was asked, and when it began

@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daq.config.operations import PathText
-from daq.config.section import NonNegative, Section
+from daq.config.section import NonNegative, PathText, Section
 from hardware_sim.dataq.terminal import Terminal
 from hardware_sim.trails import TrailSettings, trails
 

@@ -56,7 +56,7 @@ class Trail:
         return np.where((age_s >= 0) & (age_s < self.duration_s), level_db, -np.inf)[()]
 
 
-def relative_rate(settings: TrailSettings, time_s: float) -> float:
+def _relative_rate(settings: TrailSettings, time_s: float) -> float:
     """The rate of trails at a Unix time, as a multiple of its mean over the year."""
     hour = time_s / 3600 + settings.longitude_deg / 15
     daily = _swing(settings.morning_to_evening) * math.cos(math.tau * (hour - _BEST_HOUR) / 24)
@@ -73,7 +73,7 @@ def trails(settings: TrailSettings, seed: int, start_s: float = 0.0) -> Iterator
     while True:
         # Drawn at the peak rate and thinned, which is exact for a rate that varies.
         time_s += draw.expovariate(peak / mean_wait_s)
-        if draw.random() * peak > relative_rate(settings, time_s):
+        if draw.random() * peak > _relative_rate(settings, time_s):
             continue
         end_s = time_s + draw.expovariate(1 / settings.mean_duration_s)
         glint = cmath.rect(settings.fading_depth, draw.uniform(0, math.tau))

@@ -56,6 +56,9 @@ class AcousticSounder(Section, frozen=True, kw_only=True):
             return list(dict.fromkeys(receiver.select for receiver in self.receivers))
         return [beam.select for beam in self.beams] if self.mode == "sodar" else [0]
 
+    def samples_in(self, seconds: float) -> int:
+        return round(seconds * self.true_rate_hz)
+
     def inputs(self, select: int) -> list[int]:
         """What is listened to in a turn, the reference first. A sodar's blocks leave the reference out."""
         if self.mode == "bistatic":

@@ -6,13 +6,13 @@ from typing import Annotated
 from msgspec import Meta, structs
 
 from daq.config.acoustic import AcousticSounder
-from daq.config.operations import PathText
+from daq.config.section import PathText, Timeout
 
 CLOCK_HZ = 60_000_000
 RANGES_V = (10.0, 5.0, 2.0, 1.0, 0.5, 0.2)  # in the order of their codes
 TRIGGER_BIT = 0x40  # D6: its rise starts a pulse; a continuous tone sounds while it is set
 TURN_BIT = 0x20  # D5, bistatic: changes with every turn, and so marks the turn's start in the data
-MIDDLE_TONE_CODE = 32  # D0 to D5, RASS: the code of `frequency_hz`
+_MIDDLE_TONE_CODE = 32  # D0 to D5, RASS: the code of `frequency_hz`
 _ANALOG_INPUTS = 8
 _MAX_WORDS_PER_S = 160_000
 _TONE_SHARE_OF_30_K = 0.052
@@ -23,7 +23,7 @@ class Dataq(AcousticSounder, frozen=True, kw_only=True):
     range_v: float = 10.0
     settle_s: Annotated[float, Meta(ge=0.001, le=10)] = 0.02  # after switching a beam, group or tone
     tone_step_hz: Annotated[float, Meta(ge=0)] = 0.0  # RASS; left at 0: frequency_hz / 500
-    timeout_s: Annotated[float, Meta(ge=0.05, le=600)] = 5.0
+    timeout_s: Timeout = 5.0
 
     @property
     def rate_divisor(self) -> int:
@@ -37,15 +37,12 @@ class Dataq(AcousticSounder, frozen=True, kw_only=True):
     def scanned_inputs(self) -> list[int]:
         return sorted({each for select in self.selects for each in self.inputs(select)})
 
-    def samples_in(self, seconds: float) -> int:
-        return round(seconds * self.true_rate_hz)
-
     def tone_hz(self, code: int) -> float:
-        return self.frequency_hz + (code - MIDDLE_TONE_CODE) * self.tone_step_hz
+        return self.frequency_hz + (code - _MIDDLE_TONE_CODE) * self.tone_step_hz
 
     def tone_code(self, tone_hz: float) -> int:
         """That of the generator's nearest tone."""
-        code = MIDDLE_TONE_CODE + (tone_hz - self.frequency_hz) / self.tone_step_hz
+        code = _MIDDLE_TONE_CODE + (tone_hz - self.frequency_hz) / self.tone_step_hz
         return round(min(max(code, 0), TRIGGER_BIT - 1))
 
     def __post_init__(self) -> None:

@@ -4,9 +4,8 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from daq.config.network import split_address
-from daq.config.operations import PathText
-from daq.config.section import Positive, Section
+from daq.config.network import check_address
+from daq.config.section import PathText, Positive, Section
 
 _Name = Annotated[str, Meta(min_length=1)]
 
@@ -36,12 +35,7 @@ class Fsk(Section, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         if self.key == "rigctld":
-            try:
-                split_address(self.key_address)
-            except ValueError:
-                raise ValueError(
-                    f'key_address: write it as "127.0.0.1:4532", not {self.key_address!r}'
-                ) from None
+            check_address("key_address", self.key_address, "127.0.0.1:4532")
         if not self.bit_rate <= self.deviation_hz <= 4 * self.bit_rate:
             raise ValueError(
                 "deviation_hz: it counts from tone to tone; "

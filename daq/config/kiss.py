@@ -5,7 +5,7 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from daq.config.network import split_address
+from daq.config.network import check_address
 from daq.config.section import PositiveInt, Section
 
 _CALLSIGN = re.compile(r"[A-Z0-9]{1,6}(-(1[0-5]|[0-9]))?")
@@ -28,9 +28,6 @@ class Kiss(Section, frozen=True, kw_only=True):
         if bool(self.port) == bool(self.address):
             raise ValueError('port: give either a serial port, or address = "HOST:PORT"')
         if self.address:
-            try:
-                split_address(self.address)
-            except ValueError:
-                raise ValueError("address: write HOST:PORT, such as 127.0.0.1:8001") from None
+            check_address("address", self.address, "127.0.0.1:8001")
         if self.callsign and not _CALLSIGN.fullmatch(self.callsign):
             raise ValueError("callsign: write up to 6 capitals and digits, as in N0CALL or N0CALL-15")

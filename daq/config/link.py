@@ -6,8 +6,7 @@ from msgspec import Meta
 
 from daq.config.fsk import Fsk
 from daq.config.kiss import Kiss
-from daq.config.operations import PathText
-from daq.config.section import Positive, Section
+from daq.config.section import PathText, Positive, Section
 from daq.config.site import Site
 
 _Address = Annotated[int, Meta(ge=0, le=255)]

@@ -7,19 +7,10 @@ from urllib.parse import urlsplit
 
 from msgspec import Meta
 
-from daq.config.network import DEFAULT_CONTROL, is_local, split_address
-from daq.config.section import NonNegative, Positive, Section
+from daq.config.network import DEFAULT_CONTROL, check_address, is_local
+from daq.config.section import NonNegative, PathText, Positive, Section
 from daq.errors import InputError
 from daq.formats.text import read_text
-
-PathText = Annotated[str, Meta(min_length=1, pattern=r"^[^\x00-\x1f]*$")]
-
-
-def _check_address(key: str, text: str) -> None:
-    try:
-        split_address(text)
-    except ValueError as error:
-        raise ValueError(f"{key}: {error}") from None
 
 
 class Bus(Section, frozen=True, kw_only=True):
@@ -35,7 +26,7 @@ class Bus(Section, frozen=True, kw_only=True):
                     f"addresses: for {process} write tcp://HOST:PORT or ipc://PATH, not {address!r}"
                 )
             if address.startswith("tcp://"):
-                _check_address("addresses", address.removeprefix("tcp://"))
+                check_address("addresses", address.removeprefix("tcp://"))
 
 
 class Monitor(Section, frozen=True, kw_only=True):
@@ -45,8 +36,8 @@ class Monitor(Section, frozen=True, kw_only=True):
     http_names: tuple[str, ...] = ()  # further host names by which they reach it
 
     def __post_init__(self) -> None:
-        _check_address("control_address", self.control_address)
-        _check_address("http_address", self.http_address)
+        check_address("control_address", self.control_address)
+        check_address("http_address", self.http_address)
         if self.token_file is None and (self.http_names or not is_local(self.http_address)):
             raise ValueError(
                 "token_file: other machines could reach the console; name a file that holds its token, "

@@ -6,13 +6,13 @@ from typing import Annotated
 from msgspec import Meta
 
 from daq.block import Settings
-from daq.config.section import Section
+from daq.config.section import Section, Timeout
 
 
 class Receiver(Section, frozen=True, kw_only=True):
     frequency_hz: Annotated[float, Meta(gt=0, le=1e12)]  # the middle of the band
     sample_rate_hz: Annotated[float, Meta(ge=100, le=1e9)]
-    timeout_s: Annotated[float, Meta(ge=0.05, le=600)] = 5.0
+    timeout_s: Timeout = 5.0
 
     @property
     def true_rate_hz(self) -> Fraction:

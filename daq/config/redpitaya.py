@@ -8,14 +8,15 @@ from typing import Annotated, Literal
 from msgspec import Meta, structs
 
 from daq.block import MAX_BLOCK_BYTES
+from daq.config.network import split_visa_address
 from daq.config.radar import SPEED_OF_LIGHT_M_S, PulsedRadar
+from daq.config.section import Timeout
 
 WAVEFORM_POINTS = 16_384
 _CLOCK_HZ = 125_000_000
 _MAX_DECIMATION = 65_536
 _MAX_BURST_CYCLES = 50_000
 _MIN_POINTS_PER_CHIP = 8
-_ADDRESS = re.compile(r"TCPIP\d*::([\w.-]+)::(\d{1,5})::SOCKET", re.ASCII)
 
 
 class RedPitaya(PulsedRadar, frozen=True, kw_only=True):
@@ -24,14 +25,11 @@ class RedPitaya(PulsedRadar, frozen=True, kw_only=True):
     beam_settle_s: Annotated[float, Meta(ge=0, le=10)] = 0.0
     input_gain: Literal["LV", "HV"] = "LV"
     pulse_volts: Annotated[float, Meta(gt=0, le=1)] = 1.0
-    timeout_s: Annotated[float, Meta(ge=0.05, le=600)] = 5.0
+    timeout_s: Timeout = 5.0
 
     @property
     def host_and_port(self) -> tuple[str, int]:
-        parts = _ADDRESS.fullmatch(self.address)
-        if not parts or not 0 < int(parts[2]) < 2**16:
-            raise ValueError(f'address: write it as "TCPIP::host::5000::SOCKET", not {self.address!r}')
-        return parts[1], int(parts[2])
+        return split_visa_address(self.address, 5000)
 
     @property
     def decimation(self) -> int:

@@ -1,15 +1,14 @@
 """A Rohde & Schwarz analyser that captures I/Q."""
 
-import re
 from typing import Annotated, ClassVar
 
 from msgspec import Meta
 
 from daq.block import MAX_BLOCK_BYTES
+from daq.config.network import split_visa_address
 from daq.config.receiver import Receiver
 
 MAX_CAPTURE_SAMPLES = MAX_BLOCK_BYTES // 8
-_ADDRESS = re.compile(r"TCPIP\d*::([\w.-]+)::(\d{1,5})::SOCKET", re.ASCII)
 
 
 class RsIq(Receiver, frozen=True, kw_only=True):
@@ -20,10 +19,7 @@ class RsIq(Receiver, frozen=True, kw_only=True):
 
     @property
     def host_and_port(self) -> tuple[str, int]:
-        parts = _ADDRESS.fullmatch(self.address)
-        if not parts or not 0 < int(parts[2]) < 2**16:
-            raise ValueError(f'address: write it as "TCPIP::host::5025::SOCKET", not {self.address!r}')
-        return parts[1], int(parts[2])
+        return split_visa_address(self.address, 5025)
 
     @property
     def capture_samples(self) -> int:

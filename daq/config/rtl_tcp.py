@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from daq.config.network import split_address
+from daq.config.network import check_address, split_address
 from daq.config.receiver import Receiver
 
 _RATE_DIVIDEND = 28_800_000 * 2**22
@@ -22,10 +22,7 @@ class RtlTcp(Receiver, frozen=True, kw_only=True):
 
     @property
     def host_and_port(self) -> tuple[str, int]:
-        try:
-            return split_address(self.address)
-        except ValueError:
-            raise ValueError(f'address: write it as "127.0.0.1:1234", not {self.address!r}') from None
+        return split_address(self.address)
 
     @property
     def true_rate_hz(self) -> Fraction:
@@ -33,7 +30,7 @@ class RtlTcp(Receiver, frozen=True, kw_only=True):
         return Fraction(_RATE_DIVIDEND, divisor | (divisor & 1 << 27) << 1)
 
     def __post_init__(self) -> None:
-        _ = self.host_and_port
+        check_address("address", self.address, "127.0.0.1:1234")
         rate_hz = round(self.sample_rate_hz)
         if not (225_000 < rate_hz <= 300_000 or 900_000 < rate_hz <= 3_200_000):
             raise ValueError(

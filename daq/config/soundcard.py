@@ -7,7 +7,7 @@ from typing import Annotated
 from msgspec import Meta
 
 from daq.config.acoustic import AcousticSounder, Input
-from daq.config.operations import PathText
+from daq.config.section import PathText
 
 _MOST_OUTPUTS = 64
 _PERIODS_IN_LATENCY = 4
@@ -32,7 +32,7 @@ class SoundCard(AcousticSounder, frozen=True, kw_only=True):
     @property
     def period_frames(self) -> int:
         """Exchanged with the card at a time."""
-        return 2 ** max(round(math.log2(self.frames_in(self.latency_s) / _PERIODS_IN_LATENCY)), 6)
+        return 2 ** max(round(math.log2(self.samples_in(self.latency_s) / _PERIODS_IN_LATENCY)), 6)
 
     @property
     def channels(self) -> tuple[int, int]:
@@ -47,9 +47,6 @@ class SoundCard(AcousticSounder, frozen=True, kw_only=True):
 
     def speaker(self, select: int) -> int:
         return select if self.mode == "sodar" else self.speaker_output
-
-    def frames_in(self, seconds: float) -> int:
-        return round(seconds * self.true_rate_hz)
 
     def __post_init__(self) -> None:
         if self.beam_inputs and len(self.beam_inputs) != len(self.beams):

@@ -12,8 +12,8 @@ import msgspec
 
 from daq import plugins
 from daq.config.link import Link
-from daq.config.operations import Alarms, Bus, Monitor, PathText, Recording, Supervision
-from daq.config.section import Section, as_table, convert, suggest
+from daq.config.operations import Alarms, Bus, Monitor, Recording, Supervision
+from daq.config.section import PathText, Section, as_table, convert, suggest
 from daq.config.site import Site
 from daq.errors import InputError
 from daq.formats.text import read_text

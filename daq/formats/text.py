@@ -12,7 +12,7 @@ from pathlib import Path
 
 from daq.errors import InputError
 
-MAX_LINE_CHARACTERS = 2**20
+_MAX_LINE_CHARACTERS = 2**20
 
 _log = logging.getLogger(__name__)
 _CHUNK_BYTES = 2**16
@@ -43,7 +43,7 @@ def read_lines(path: Path | str) -> Generator[str, None, None]:
                 number += 1
                 _check_line(path, number, line)
                 yield line
-            rest = rest[: MAX_LINE_CHARACTERS + 1] if rest.endswith("\0") else rest
+            rest = rest[: _MAX_LINE_CHARACTERS + 1] if rest.endswith("\0") else rest
             _check_line(path, number + 1, rest.rstrip("\0"))
     except EOFError:
         _log.warning("%s: the gzip file is truncated; read as far as line %d", path, number)
@@ -68,9 +68,9 @@ def read_text(path: Path | str, max_bytes: int) -> str:
 
 
 def _check_line(path: Path | str, number: int, line: str) -> None:
-    if len(line) > MAX_LINE_CHARACTERS:
+    if len(line) > _MAX_LINE_CHARACTERS:
         raise InputError(
-            f"{path}, line {number}: longer than {MAX_LINE_CHARACTERS} characters; is it the right file?"
+            f"{path}, line {number}: longer than {_MAX_LINE_CHARACTERS} characters; is it the right file?"
         )
 
 

@@ -22,7 +22,7 @@ class Wiring:
     def __init__(self, card: SoundCard, field: SoundField) -> None:
         self._card, self._field, self._rate_hz = card, field, float(card.true_rate_hz)
         self._continuous = card.mode == "bistatic"
-        self.lookahead = card.frames_in(_TONE_LOOK_S if self._continuous else 1.3 * card.pulse_s)
+        self.lookahead = card.samples_in(_TONE_LOOK_S if self._continuous else 1.3 * card.pulse_s)
         self._speakers = [card.speaker(select) for select in card.selects]
         self._answer = np.zeros((0, card.channels[0]), np.float32)
         self._deaf_frames = 0  # left of the sound that was last measured
@@ -60,7 +60,7 @@ class Wiring:
         emission = Emission(
             time_ns + round(first * 1e9 / self._rate_hz), tone_hz, length_s, select, phase_rad
         )
-        frames = card.frames_in(card.capture_s) + self.lookahead
+        frames = card.samples_in(card.capture_s) + self.lookahead
         self._answer = np.zeros((first + frames, card.channels[0]), np.float32)
         self._answer[first:, card.inputs(select)] = self._field.respond(emission, self._rate_hz, frames)
         if self._continuous:

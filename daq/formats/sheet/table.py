@@ -12,7 +12,7 @@ from daq.errors import InputError
 from daq.formats.sheet.labels import TEMPERATURE_ROLES, WIND_ROLES, Label, read_label
 from daq.formats.text import read_lines
 
-MAX_ROWS = 1_000_000
+_MAX_ROWS = 1_000_000
 
 _MAX_TITLE_LINES = 200
 _SEPARATORS = ",;\t| "
@@ -154,8 +154,8 @@ def _fill(
             )
         elif len(cells) <= max(columns, default=0):  # cut short, perhaps in the middle of a number
             skipped.append(number)
-        elif len(table.line_numbers) == MAX_ROWS:
-            raise InputError(f"{table.path}: more than {MAX_ROWS} rows; split the file")
+        elif len(table.line_numbers) == _MAX_ROWS:
+            raise InputError(f"{table.path}: more than {_MAX_ROWS} rows; split the file")
         else:
             table.line_numbers.append(number)
             for index, column in columns.items():
