@@ -6,13 +6,14 @@ import msgspec
 import numpy as np
 
 from daq.block import Settings
-from daq.config.radar import SPEED_OF_LIGHT_M_S, Antenna, code_chips
+from daq.config.radar import Antenna
 from daq.config.section import convert
 from daq.errors import InputError
 from dsp.pulses import decode, demodulate
 from dsp.trail_direction import array_axes
+from services.chains.block_settings import read_block_settings
 from services.chains.meteor_radar.settings import MeteorRadarSettings
-from services.chains.radar.plan import Pulses
+from services.chains.pulses import Pulses
 
 _INTERVALS_S = (0.0002, 0.01)
 _MIN_GATES = 8  # fewer cannot tell an echo from interference, which lights them all
@@ -30,7 +31,7 @@ class Layout:
 
     @property
     def wavelength_m(self) -> float:
-        return SPEED_OF_LIGHT_M_S / self.pulses.frequency_hz
+        return self.pulses.wavelength_m
 
     @property
     def positions(self) -> np.ndarray:
@@ -82,15 +83,8 @@ class Layout:
 
 
 def make_layout(block_settings: Settings, rate_hz: float, settings: MeteorRadarSettings) -> Layout:
-    try:
-        pulses = msgspec.convert(block_settings, Pulses)
-    except msgspec.ValidationError as error:
-        raise InputError(
-            f"the meteor_radar chain cannot use these samples: {error}; it needs core:frequency and the "
-            "aerodaq: keys gates, first_range_m, gate_spacing_m, row_interval_s, azimuth_deg and zenith_deg"
-        ) from None
-    chips = np.array(code_chips(pulses.pulse_code))
-    layout = Layout(pulses, rate_hz, chips, _antennas(block_settings, settings))
+    pulses = read_block_settings(block_settings, Pulses, "meteor_radar")
+    layout = Layout(pulses, rate_hz, pulses.chips, _antennas(block_settings, settings))
     _check_pulses(layout)
     if layout.antennas:
         aperture = np.ptp(layout.positions, axis=0).max()

@@ -2,36 +2,17 @@
 
 import math
 from dataclasses import dataclass
-from typing import Annotated
 
-import msgspec
 import numpy as np
-from msgspec import Meta
 
 from daq.block import Settings
-from daq.config.radar import SPEED_OF_LIGHT_M_S, CodeName, code_chips
-from daq.config.section import NonNegative, Positive, PositiveInt
 from daq.errors import InputError
 from dsp.pulses import MAX_COHERENT_PULSES
+from services.chains.block_settings import read_block_settings
+from services.chains.pulses import Pulses
 from services.chains.radar.settings import RadarSettings
 
 _MIN_ROWS = 16
-
-
-class Pulses(msgspec.Struct, frozen=True):
-    """A radar block's settings. `gates` and the range keys describe the samples of one row."""
-
-    frequency_hz: Annotated[float, Meta(ge=1e6, le=1e12)]
-    azimuth_deg: Annotated[float, Meta(ge=-360, le=720)]
-    zenith_deg: Annotated[float, Meta(ge=-80, le=80)]
-    gates: Annotated[int, Meta(ge=1, le=65_536)]
-    first_range_m: NonNegative
-    gate_spacing_m: Positive
-    row_interval_s: Positive
-    pulse_code: CodeName = "none"
-    samples_per_gate: PositiveInt = 1
-    if_hz: Positive | None = None
-    beam_width_deg: Positive | None = None
 
 
 @dataclass(frozen=True)
@@ -44,7 +25,7 @@ class Plan:
 
     @property
     def wavelength_m(self) -> float:
-        return SPEED_OF_LIGHT_M_S / self.pulses.frequency_hz
+        return self.pulses.wavelength_m
 
     @property
     def interval_s(self) -> float:
@@ -62,8 +43,8 @@ class Plan:
 
 
 def make_plan(block_settings: Settings, samples: int, settings: RadarSettings) -> Plan:
-    pulses = _read_pulses(block_settings)
-    chips = np.array(code_chips(pulses.pulse_code))
+    pulses = read_block_settings(block_settings, Pulses, "radar")
+    chips = pulses.chips
     codes, count = len(chips), samples // pulses.gates
     if samples % pulses.gates or pulses.gates % pulses.samples_per_gate:
         raise InputError(
@@ -85,19 +66,8 @@ def make_plan(block_settings: Settings, samples: int, settings: RadarSettings) -
     return Plan(pulses, chips, summed, rows, settings.fft_points or points)
 
 
-def _read_pulses(block_settings: Settings) -> Pulses:
-    try:
-        return msgspec.convert(block_settings, Pulses)
-    except msgspec.ValidationError as error:
-        raise InputError(
-            f"the radar chain cannot use these samples: {error}; a radar recording needs core:frequency and the "
-            "aerodaq: keys gates, first_range_m, gate_spacing_m, row_interval_s, azimuth_deg and zenith_deg"
-        ) from None
-
-
 def _most_coherent_pulses(pulses: Pulses, settings: RadarSettings, codes: int, count: int) -> int:
-    wavelength_m = SPEED_OF_LIGHT_M_S / pulses.frequency_hz
-    fitting = wavelength_m / (4 * pulses.row_interval_s * settings.min_nyquist_m_s)
+    fitting = pulses.wavelength_m / (4 * pulses.row_interval_s * settings.min_nyquist_m_s)
     limit = min(fitting, count / (settings.fft_points or _MIN_ROWS), MAX_COHERENT_PULSES)
     return max(_power_of_two_below(limit), codes)
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.block import Block, Settings
+from daq.config.radar import SPEED_OF_LIGHT_M_S
 from daq.errors import InputError
 from dsp.pings import demodulate
 from dsp.sound import speed_of_sound
 from dsp.tone import measure_tone
 
-_LIGHT_M_S = 299_792_458
 _LEAST_BASEBAND_HZ = 500
 _MAX_CAPTURE_S = 30
 
@@ -51,7 +51,7 @@ def make_layout(keys: Settings, rate_hz: float, samples: int) -> Layout:
             f"a RASS needs a pulse_s of 0.02 to 0.2, a capture_s of 0.5 to {_MAX_CAPTURE_S} "
             "and an air_temperature_c of -80 to 60; correct them"
         )
-    bragg_hz = 2 * speed_of_sound(air_c) * radio_hz / _LIGHT_M_S
+    bragg_hz = 2 * speed_of_sound(air_c) * radio_hz / SPEED_OF_LIGHT_M_S
     if not _LEAST_BASEBAND_HZ <= bragg_hz <= 0.42 * rate_hz:
         raise InputError(
             f"radio_frequency_hz: it calls for a tone of {bragg_hz:.0f} Hz, but the chain takes "
@@ -59,7 +59,11 @@ def make_layout(keys: Settings, rate_hz: float, samples: int) -> Layout:
         )
     decimation = int(rate_hz // _LEAST_BASEBAND_HZ)
     return Layout(
-        rate_hz / decimation, -(-samples // decimation), pulse_s, _LIGHT_M_S / radio_hz, speed_of_sound(air_c)
+        rate_hz / decimation,
+        -(-samples // decimation),
+        pulse_s,
+        SPEED_OF_LIGHT_M_S / radio_hz,
+        speed_of_sound(air_c),
     )
 
 

@@ -12,6 +12,7 @@ from daq.block import Block, Settings
 from daq.errors import InputError
 from dsp.pings import demodulate, echo_time_s, gate_series, gate_spectra
 from dsp.sound import speed_of_sound
+from services.chains.block_settings import read_block_settings
 from services.chains.profiler.dwell import Pointing
 
 MAX_RADIAL_M_S = 20.0
@@ -100,13 +101,7 @@ def read_ping(block: Block) -> Ping:
 
 
 def plan_gates(block_settings: Settings, rate_hz: float, capture_s: float) -> tuple[Sounding, Gates]:
-    try:
-        sounding = msgspec.convert(block_settings, Sounding)
-    except msgspec.ValidationError as error:
-        raise InputError(
-            f"the sodar chain cannot use these samples: {error}; a sodar recording needs core:frequency and "
-            "the aerodaq: keys pulse_s, air_temperature_c, azimuth_deg and zenith_deg"
-        ) from None
+    sounding = read_block_settings(block_settings, Sounding, "sodar")
     tone_hz, pulse_s = sounding.frequency_hz, sounding.pulse_s
     if not 1e-4 * rate_hz <= tone_hz <= 0.46 * rate_hz:
         raise InputError(
