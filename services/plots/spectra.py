@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+from dsp.decibels import decibels_or_nan
 from services.plots.beams import beams
 from services.plots.page import VERMILION, WIDTH_IN, distance_axis, period
 from services.plots.section import edges, limits
@@ -43,8 +44,7 @@ def range_doppler(figure: Figure, dataset: xr.Dataset, moment: np.datetime64) ->
 
 
 def _above_noise_db(dwell: xr.Dataset) -> np.ndarray:
-    noise = dwell["noise"].values
-    return dwell["spectrum"].values - 10 * np.log10(np.where(noise > 0, noise, np.nan))[:, None]
+    return dwell["spectrum"].values - decibels_or_nan(dwell["noise"].values)[:, None]
 
 
 def _mark_peaks(axes: Axes, dwell: xr.Dataset, distance: np.ndarray, velocity_edges: np.ndarray) -> None:

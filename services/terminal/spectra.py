@@ -7,6 +7,7 @@ import xarray as xr
 from rich.text import Text
 
 from daq.errors import InputError
+from dsp.decibels import decibels_or_nan
 from services.terminal.products import columns, heading, label, quantity, thinned
 from services.terminal.text import line, printable
 
@@ -60,7 +61,7 @@ def noise_db(record: xr.Dataset) -> np.ndarray:
     """Of each spectrum; the median where the product does not say."""
     if "noise" not in record:
         return np.median(record["spectrum"].values, axis=-1)
-    return 10 * np.log10(record["noise"].where(record["noise"] > 0).values)
+    return decibels_or_nan(record["noise"].values)
 
 
 def _strongest(record: xr.Dataset) -> int:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from daq.product import Product
+from dsp.decibels import decibels
 from services.chains.bistatic.echoes import Reading
 from services.chains.bistatic.layout import Layout
 from services.chains.labels import Labels
@@ -47,7 +48,7 @@ def readings_product(
         radial_velocity=echo.velocity,
         radial_velocity_err=echo.velocity_err,
         width=echo.width,
-        leakage=_decibels(column("leakage")),
+        leakage=decibels(column("leakage")),
         records=column("records"),
         qc=column("qc"),
         remarks=column("remarks"),
@@ -55,12 +56,8 @@ def readings_product(
     if velocity is not None:
         axes["velocity"] = velocity
         values |= variables(
-            "receiver", "velocity", spectrum=_decibels(column("spectrum")), fit=_decibels(column("fit"))
+            "receiver", "velocity", spectrum=decibels(column("spectrum")), fit=decibels(column("fit"))
         )
     product = labels.product(kind, start_ns, end_ns, values, **axes)
     places = variables("receiver", volume_height=layout.height_m[layout.level], bearing=layout.bearing_deg)
     return replace(product, fixed=product.fixed | places)
-
-
-def _decibels(power: np.ndarray) -> np.ndarray:
-    return 10 * np.log10(np.maximum(power, 1e-30))

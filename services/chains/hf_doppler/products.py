@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from daq.product import Product, Variable
-from dsp.carrier_lines import Line, LineSpectrum, electron_density_rate
+from dsp.carrier_lines import Line, electron_density_rate
+from dsp.decibels import decibels_or_nan
 from services.chains.baseband import Band
 from services.chains.hf_doppler.analysis import FASTEST_FADING_HZ, Analysis, half_band_hz
 from services.chains.labels import Labels
@@ -59,7 +60,9 @@ class Result:
         step_hz = max(self.labels.settings.resolution_hz, 1 / duration_s)
         steps = max(int(half_band_hz(self.band, self.labels.settings) / step_hz), 1)
         shift_hz = np.arange(-steps, steps + 1) * step_hz
-        values = radio_variables("channel", "shift", spectrum=_decibels(self.analysis.spectrum, shift_hz))
+        values = radio_variables(
+            "channel", "shift", spectrum=decibels_or_nan(self.analysis.spectrum.rebinned(shift_hz))
+        )
         values |= radio_variables(
             "channel", noise=[each.density * step_hz for each in self.analysis.readings]
         )
@@ -68,7 +71,7 @@ class Result:
     def fading(self, step_hz: float) -> Product:
         fastest_hz = min(FASTEST_FADING_HZ, half_band_hz(self.band, self.labels.settings))
         frequency_hz = np.arange(max(int(fastest_hz / step_hz), 1) + 1) * step_hz
-        spectrum = _decibels(self.analysis.fading, frequency_hz)
+        spectrum = decibels_or_nan(self.analysis.fading.rebinned(frequency_hz))
         values = radio_variables("channel", "fading_frequency", fading_spectrum=spectrum)
         return self._product("fading", values | {"qc": self._moments()["qc"]}, fading_frequency=frequency_hz)
 
@@ -100,8 +103,3 @@ class Result:
         for name, axis in axes.items():
             fixed |= radio_axes(name, **{name: axis})
         return replace(product, fixed=fixed | product.fixed)
-
-
-def _decibels(spectrum: LineSpectrum, axis_hz: np.ndarray) -> np.ndarray:
-    power = spectrum.rebinned(axis_hz)
-    return 10 * np.log10(np.where(power > 0, power, np.nan))

@@ -6,6 +6,7 @@ import numpy as np
 
 from daq.product import LIVE, Product
 from daq.utc import SECOND_NS
+from dsp.decibels import decibels
 from dsp.fft import fft
 from services.chains.labels import Labels
 from services.chains.meteor_radar.echoes import Echo
@@ -52,7 +53,7 @@ def live_product(labels: Labels, segment: Segment, scaled: np.ndarray) -> Produc
     order = np.argsort(velocity)
     values = variables(azimuth=layout.pulses.azimuth_deg, zenith=layout.pulses.zenith_deg)
     values |= variables("range", noise=np.median(power, axis=1))
-    values |= variables("range", "velocity", spectrum=10 * np.log10(np.maximum(power[:, order], 1e-30)))
+    values |= variables("range", "velocity", spectrum=decibels(power[:, order]))
     start_ns, end_ns = segment.time_ns[[0, -1]].tolist()
     return labels.product(
         LIVE, start_ns, end_ns, values, range=layout.range_m, velocity=velocity[order] + 0.0

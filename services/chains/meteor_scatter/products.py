@@ -8,6 +8,7 @@ import numpy as np
 from daq.config.site import Site
 from daq.product import LIVE, Product, Variable
 from daq.utc import SECOND_NS
+from dsp.decibels import decibels_or_nan
 from services.chains.labels import Labels
 from services.chains.meteor_scatter.counts import Tally, Window
 from services.chains.meteor_scatter.echo import Echo, Snippet
@@ -86,7 +87,7 @@ class Products:
             for each in (power, held.frequency_hz + held.band.offset_hz[0])
         )
         values = meteor_variables(noise=float(np.median(power)))
-        level_db = 10 * np.log10(np.where(power.any(axis=1), power.max(axis=1), np.nan))
+        level_db = decibels_or_nan(power.max(axis=1))
         values["spectrum"] = _described(
             level_db, "power, in dB of squared input units", "0.1 lg(re 1)", "offset"
         )

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from daq.product import LIVE, Product, Variable
+from dsp.decibels import decibels
 from dsp.peaks import fitted_spectra
 from dsp.wind import regrid, without_beam_broadening
 from services.chains.labels import Labels
@@ -32,7 +33,7 @@ def moments_product(labels: Labels, dwell: Dwell, radials: Radials, profile: Pro
 def spectra_product(labels: Labels, dwell: Dwell, radials: Radials) -> Product:
     look, spectra = dwell.look, dwell.spectra
     values = _dwell_variables(dwell, radials)
-    values |= variables("range", "velocity", spectrum=10 * np.log10(np.maximum(spectra.power, 1e-30)))
+    values |= variables("range", "velocity", spectrum=decibels(spectra.power))
     return labels.product(
         "spectra", look.start_ns, look.end_ns, values, range=look.range_m, velocity=spectra.velocity
     )
@@ -40,7 +41,7 @@ def spectra_product(labels: Labels, dwell: Dwell, radials: Radials) -> Product:
 
 def live_product(labels: Labels, dwell: Dwell, radials: Radials) -> Product:
     stored, air = spectra_product(labels, dwell, radials), radials.air
-    fit = 10 * np.log10(np.maximum(fitted_spectra(dwell.peaks, dwell.spectra.velocity), 1e-30))
+    fit = decibels(fitted_spectra(dwell.peaks, dwell.spectra.velocity))
     more = variables(
         "range",
         power=air.power,

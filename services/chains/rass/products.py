@@ -3,6 +3,7 @@
 import numpy as np
 
 from daq.product import LIVE, Product
+from dsp.decibels import decibels
 from dsp.rice import turbulence_class
 from dsp.temperature import true_temperature_k
 from services.chains.labels import Labels
@@ -46,9 +47,9 @@ def temperature_product(
 
 def live_product(labels: Labels, ping: Ping, height_m: np.ndarray, seen: Survey) -> Product:
     """On an axis that stays put as the tone moves."""
-    decibels = 10 * np.log10(np.maximum(seen.power, 1e-30))
     spectrum = [
-        np.interp(_LIVE_SPEEDS_M_S, seen.speed_m_s[::-1], row[::-1], np.nan, np.nan) for row in decibels
+        np.interp(_LIVE_SPEEDS_M_S, seen.speed_m_s[::-1], row[::-1], np.nan, np.nan)
+        for row in decibels(seen.power)
     ]
     values = variables(azimuth=0.0, zenith=0.0, tone=ping.tone_hz)
     values |= variables("range", "velocity", spectrum=spectrum)

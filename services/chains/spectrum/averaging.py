@@ -9,6 +9,7 @@ from daq.block import Block
 from daq.errors import InputError
 from daq.product import Product
 from daq.utc import SECOND_NS
+from dsp.decibels import decibels
 from services.chains.baseband import channel_frequencies_hz, is_real, receiver_state
 from services.chains.labels import Labels
 from services.chains.quality import Reason, Remark, from_block_flags
@@ -69,7 +70,7 @@ class Sum:
         rows, pick = (("channel",), slice(None)) if len(power) > 1 else ((), 0)
         is_radio = bool(np.ptp(layout.centres_hz) == 0)
         axis = "frequency" if is_radio else "offset"
-        values = radio_variables(*rows, axis, spectrum=10 * np.log10(np.maximum(power, 1e-30))[pick])
+        values = radio_variables(*rows, axis, spectrum=decibels(power)[pick])
         values |= radio_variables(
             *rows,
             noise=np.median(power, axis=1)[pick],
