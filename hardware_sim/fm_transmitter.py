@@ -1,6 +1,5 @@
 """An FM transmitter behind a virtual sound card and a rigctld. Other stations hear it as an `fsk_path`."""
 
-import threading
 import time
 from collections import deque
 from pathlib import Path
@@ -11,6 +10,7 @@ from daq.config.fsk import Fsk
 from daq.config.network import split_address
 from daq.errors import InputError
 from daq.utc import SECOND_NS
+from hardware_sim.background import Background
 from hardware_sim.line_server import LineServer
 from hardware_sim.soundcard.alsa import VirtualDevice
 
@@ -29,8 +29,7 @@ class FmTransmitter:
         self._keyed = False
         self._end_ns, self._phase_rad = 0, 0.0
         self._files: deque[tuple[int, Path]] = deque()
-        self._closing = threading.Event()
-        self._thread: threading.Thread | None = None
+        self._modulator = Background()
 
     def start(self) -> None:
         self._on_air.mkdir(parents=True, exist_ok=True)
@@ -40,14 +39,11 @@ class FmTransmitter:
         except InputError:
             card.close()
             raise
-        self._thread = threading.Thread(target=self._run, args=(card,), daemon=True)
-        self._thread.start()
+        self._modulator.start(self._run, card)
 
     def close(self) -> None:
-        self._closing.set()
         self._rig.close()
-        if self._thread:
-            self._thread.join()
+        self._modulator.stop()
 
     def _obey(self, line: bytes) -> bytes:
         match line.split():
@@ -61,7 +57,7 @@ class FmTransmitter:
     def _run(self, card: VirtualDevice) -> None:
         outputs, pending = self._settings.audio_output + 1, b""
         try:
-            while not self._closing.wait(_IDLE_S):
+            while not self._modulator.stopping.wait(_IDLE_S):
                 pending += card.receive() or b""
                 whole = len(pending) - len(pending) % (2 * outputs)
                 counts, pending = (

@@ -1,7 +1,6 @@
 """A DATAQ unit inside a sounder, served at the port in the station config."""
 
 import random
-import threading
 import time
 from collections import deque
 from pathlib import Path
@@ -13,15 +12,14 @@ from daq.block import Block
 from daq.config.dataq import Dataq
 from hardware_sim.acoustic.field import SoundField, sound_field
 from hardware_sim.atmosphere import Atmosphere
+from hardware_sim.background import Background
+from hardware_sim.base import Simulator
 from hardware_sim.dataq.settings import DataqFault, DataqSimulation, Mishap
 from hardware_sim.dataq.terminal import Terminal
 from hardware_sim.dataq.unit import Unit
 from hardware_sim.dataq.wiring import Wiring
-from hardware_sim.faults import Faults
-from hardware_sim.settings import FaultKind
 
 _MISHAPS = get_args(Mishap)
-_LATE_TIMEOUTS = 1.5
 _BUFFER_BYTES = 16_384
 _LONGEST_COMMAND_BYTES = 256
 _IDLE_S = 0.05
@@ -29,7 +27,7 @@ _EAGER_S = 0.00005  # between looks at a host that has only just been sent somet
 _EAGER_LOOKS = 40
 
 
-class DataqSimulator:
+class DataqSimulator(Simulator):
     """The inputs carry the atmosphere's sound, unless another `field` is given.
 
     Above speed 1, time waits for the host to read, so only real time can overflow the buffer by itself.
@@ -42,19 +40,20 @@ class DataqSimulator:
         atmosphere: Atmosphere,
         field: SoundField | None = None,
     ) -> None:
-        self._wiring = Wiring(device, field or sound_field(device, settings, atmosphere))
-        self._served = _ServedUnit(Unit(self._wiring, settings), Path(device.port), settings)
         lasting = tuple(fault for fault in settings.faults if fault.kind not in _MISHAPS)
-        shared = structs.replace(settings, faults=lasting)
-        self._faults = self._served.faults = Faults(self._served, shared, _LATE_TIMEOUTS * device.timeout_s)
-
-    @property
-    def fault(self) -> FaultKind | None:
-        return self._faults.current
+        super().__init__(structs.replace(settings, faults=lasting), device.timeout_s)
+        planned = (fault for fault in settings.faults if fault.kind in _MISHAPS)
+        self._mishaps = deque(sorted(planned, key=lambda fault: fault.at_s))
+        self._wiring = Wiring(device, field or sound_field(device, settings, atmosphere))
+        self._unit = Unit(self._wiring, settings)
+        self._link, self._waits_for_host = Path(device.port), settings.speed > 1
+        self._rng = random.Random(settings.fault_seed)
+        self._serving = Background()
+        self._started_s = 0.0
 
     def start(self) -> None:
-        self._served.started_s = time.monotonic()
-        self._faults.start()
+        self._started_s = time.monotonic()
+        super().start()
 
     def play(self, block: Block) -> None:
         """Queues one recorded capture. From now on, captures come from the queue alone."""
@@ -63,37 +62,18 @@ class DataqSimulator:
     def inject(self, kind: Any, seconds: float = 0.0) -> None:
         """Starts a fault in place of any other. A mishap has no length, and strikes the next packet."""
         if kind in _MISHAPS:
-            self._served.mishaps.appendleft(DataqFault(kind=kind))
+            self._mishaps.appendleft(DataqFault(kind=kind))
         else:
-            self._faults.inject(kind, seconds)
-
-    def close(self) -> None:
-        self._faults.close()
-        self._served.unplug()
-
-
-class _ServedUnit:
-    faults: Faults
-
-    def __init__(self, unit: Unit, link: Path, settings: DataqSimulation) -> None:
-        self._unit, self._link, self._waits_for_host = unit, link, settings.speed > 1
-        self._rng = random.Random(settings.fault_seed)
-        self._unplugged = threading.Event()
-        self._thread: threading.Thread | None = None
-        planned = (fault for fault in settings.faults if fault.kind in _MISHAPS)
-        self.mishaps = deque(sorted(planned, key=lambda fault: fault.at_s))
-        self.started_s = 0.0
-        self.power_cycle = unit.power_cycle
+            super().inject(kind, seconds)
 
     def plug(self) -> None:
-        self._unplugged.clear()
-        self._thread = threading.Thread(target=self._run, args=(Terminal(self._link),), daemon=True)
-        self._thread.start()
+        self._serving.start(self._run, Terminal(self._link))
 
     def unplug(self) -> None:
-        self._unplugged.set()
-        if self._thread:
-            self._thread.join()
+        self._serving.stop()
+
+    def power_cycle(self) -> None:
+        self._unit.power_cycle()
 
     def impersonate(self, request: bytes) -> bytes:
         return b"$GPTXT,01,01,01,unknown command*5C\r\n" if request else b""
@@ -106,10 +86,10 @@ class _ServedUnit:
 
     def _serve(self, terminal: Terminal) -> None:
         unit, heard, unsent, pause_s = self._unit, b"", b"", 0.0
-        while not self._unplugged.is_set():
+        while not self._serving.stopping.is_set():
             *lines, heard = (heard[-_LONGEST_COMMAND_BYTES:] + terminal.receive(pause_s)).split(b"\r")
             for line in lines:
-                unsent += self.faults.relay(unit.obey, line)
+                unsent += self._faults.relay(unit.obey, line)
             unsent = terminal.send(unsent[-2 * _BUFFER_BYTES :]) if unsent else b""
             if not unit.scanning:
                 pause_s = _IDLE_S
@@ -118,7 +98,7 @@ class _ServedUnit:
             elif self._waits_for_host and (unsent or not _is_read_soon(terminal)):
                 pause_s = 0.002
             else:
-                data = unit.overflow() if len(unsent) > _BUFFER_BYTES else self.faults.relay(self._scan, b"")
+                data = unit.overflow() if len(unsent) > _BUFFER_BYTES else self._faults.relay(self._scan, b"")
                 unsent = terminal.send(unsent + data)
                 # Its own lateness must not overflow the buffer, so it catches up no faster than the host reads.
                 pause_s = (
@@ -129,10 +109,10 @@ class _ServedUnit:
 
     def _scan(self, _: bytes) -> bytes:
         data = self._unit.scan()
-        if not self.mishaps or self.mishaps[0].at_s > time.monotonic() - self.started_s:
+        if not self._mishaps or self._mishaps[0].at_s > time.monotonic() - self._started_s:
             return data
         at = self._rng.randrange(len(data))
-        match self.mishaps.popleft().kind:
+        match self._mishaps.popleft().kind:
             case "overflow":
                 return data + self._unit.overflow()
             case "stray_byte":

@@ -1,7 +1,6 @@
 """A flowgraph that sends the simulated band through a ZMQ PUB Sink, at the address in the station config."""
 
 import struct
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -14,6 +13,7 @@ from daq.config.network import is_local
 from daq.errors import InputError
 from daq.utc import SECOND_NS
 from hardware_sim.atmosphere import Atmosphere
+from hardware_sim.background import Background
 from hardware_sim.sdr.band import Band
 from hardware_sim.sdr.settings import GnuRadioSimulation
 from hardware_sim.sdr.simulator import ReceiverSimulator
@@ -29,8 +29,7 @@ class GnuRadioSimulator(ReceiverSimulator):
     def __init__(self, device: GnuRadio, settings: GnuRadioSimulation, _atmosphere: Atmosphere) -> None:
         super().__init__(device, settings)
         self._device, self._settings = device, settings
-        self._stopping = threading.Event()
-        self._thread: threading.Thread | None = None
+        self._flowgraph = Background()
 
     def plug(self) -> None:
         address = self._device.address
@@ -45,14 +44,10 @@ class GnuRadioSimulator(ReceiverSimulator):
             raise InputError(
                 f"address: cannot serve on {address} ({error.strerror}); stop what is using it, or choose another"
             ) from None
-        self._stopping.clear()
-        self._thread = threading.Thread(target=self._run, args=(sink,), daemon=True)
-        self._thread.start()
+        self._flowgraph.start(self._run, sink)
 
     def unplug(self) -> None:
-        self._stopping.set()
-        if self._thread:
-            self._thread.join()
+        self._flowgraph.stop()
 
     def power_cycle(self) -> None:
         """Each `plug` starts the flowgraph afresh."""
@@ -60,17 +55,14 @@ class GnuRadioSimulator(ReceiverSimulator):
     def impersonate(self, request: bytes) -> bytes:
         return b'{"temperature": 21.5}'
 
-    def _shut(self) -> None:
-        self.unplug()
-
     def _run(self, sink: zmq.Socket) -> None:
         key = [self._device.key.encode()] * bool(self._device.key)
         try:
-            while not (sink.poll(20) or self._stopping.is_set()):
+            while not (sink.poll(20) or self._flowgraph.stopping.is_set()):
                 pass
             for message in self._messages():
                 sent = self._faults.relay(lambda same: same, message)
-                while sent and not self._stopping.is_set():
+                while sent and not self._flowgraph.stopping.is_set():
                     with suppress(zmq.Again):
                         sink.send_multipart([*key, sent], copy=False)
                         break
@@ -81,16 +73,16 @@ class GnuRadioSimulator(ReceiverSimulator):
         rate_hz, start_ns, start_s = float(self._device.true_rate_hz), time.time_ns(), time.monotonic()
         band = Band(self._settings, self._device.frequency_hz, self._device.true_rate_hz, start_ns)
         item, count = 0, min(int(rate_hz * _MESSAGE_S), _MESSAGE_ITEMS)
-        while not self._stopping.is_set():
+        while not self._flowgraph.stopping.is_set():
             if self._recorded:
                 samples = self._recorded.popleft().samples
             elif self._playing or self._settings.silent:
-                self._stopping.wait(_IDLE_S)
+                self._flowgraph.stopping.wait(_IDLE_S)
                 continue
             else:
                 samples = band.samples(item, count)
                 due_s = start_s + (item + count) / rate_hz / self._settings.speed
-                self._stopping.wait(max(due_s - time.monotonic(), 0))
+                self._flowgraph.stopping.wait(max(due_s - time.monotonic(), 0))
             header = self._header(item, start_ns) if self._device.tags else b""
             yield header + np.ascontiguousarray(samples).data
             item += len(samples)

@@ -8,6 +8,7 @@ import numpy as np
 
 from daq.config.rs_iq import RsIq
 from hardware_sim.atmosphere import Atmosphere
+from hardware_sim.base import TcpSimulator
 from hardware_sim.line_server import LineServer, Responder
 from hardware_sim.scpi import Commands, Interpreter, Reply, Request, ScpiError
 from hardware_sim.sdr.band import Band
@@ -25,22 +26,15 @@ _NUMBERS = {  # the lowest, the preset and the highest
 _IF_OVERLOAD = 4
 
 
-class RsIqSimulator(ReceiverSimulator):
+class RsIqSimulator(ReceiverSimulator, TcpSimulator):
     """The band's full scale is the reference level in the config."""
 
     def __init__(self, device: RsIq, settings: RsIqSimulation, _atmosphere: Atmosphere) -> None:
         super().__init__(device, settings)
         self._settings = settings
         self._full_scale_v = _volts(device.reference_level_dbm)
-        self._server = LineServer(*device.host_and_port, b"\n", self._connect)
-        self._server.relay = self._faults.relay
+        self._server = LineServer(*device.host_and_port, b"\n", self._connect, self._faults.relay)
         self.power_cycle()
-
-    def plug(self) -> None:
-        self._server.start()
-
-    def unplug(self) -> None:
-        self._server.refuse()
 
     def power_cycle(self) -> None:
         self._numbers = {header: float(preset) for header, (_, preset, _) in _NUMBERS.items()}
@@ -49,9 +43,6 @@ class RsIqSimulator(ReceiverSimulator):
 
     def impersonate(self, request: bytes) -> bytes:
         return b"ACME,PSU-3005,0,1.0\n" if b"?" in request else b""
-
-    def _shut(self) -> None:
-        self._server.close()
 
     def _connect(self) -> Responder:
         def choose(name: str, *choices: str) -> Callable[[Request], None]:

@@ -6,17 +6,16 @@ import struct
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
-from contextlib import suppress
 
 import numpy as np
 
 from daq.config.rtl_tcp import RtlTcp
 from hardware_sim.atmosphere import Atmosphere
-from hardware_sim.line_server import LineServer
+from hardware_sim.base import TcpSimulator
 from hardware_sim.sdr.dongle import BUFFER_SAMPLES, Dongle
 from hardware_sim.sdr.settings import RtlTcpSimulation
 from hardware_sim.sdr.simulator import ReceiverSimulator
+from hardware_sim.tcp_server import TcpServer
 
 _GREETING = b"RTL0" + (6).to_bytes(4, "big") + (29).to_bytes(4, "big")
 _COMMAND = struct.Struct(">BI")
@@ -24,7 +23,7 @@ _IDLE_S = 0.002
 _FAST_QUEUE_BUFFERS = 3
 
 
-class RtlTcpSimulator(ReceiverSimulator):
+class RtlTcpSimulator(ReceiverSimulator, TcpSimulator):
     """Above a speed of 1.01 its time waits for the client, so that nothing is lost."""
 
     _sample_form = (np.uint8, (2,))
@@ -33,13 +32,8 @@ class RtlTcpSimulator(ReceiverSimulator):
         super().__init__(device, settings)
         self._settings = settings
         self._dongle = Dongle(settings)
-        self._server = _SingleClientServer(*device.host_and_port, self._serve)
-
-    def plug(self) -> None:
-        self._server.start()
-
-    def unplug(self) -> None:
-        self._server.refuse()
+        self._busy = threading.Lock()
+        self._server = TcpServer(*device.host_and_port, self._serve_alone)
 
     def power_cycle(self) -> None:
         self._dongle = Dongle(self._settings)
@@ -47,8 +41,10 @@ class RtlTcpSimulator(ReceiverSimulator):
     def impersonate(self, request: bytes) -> bytes:
         return b"220 mail ready\r\n" if request == _GREETING else b""
 
-    def _shut(self) -> None:
-        self._server.close()
+    def _serve_alone(self, client: socket.socket) -> None:
+        """A second client is connected, but hears nothing until the first has gone."""
+        with self._busy:
+            self._serve(client)
 
     def _serve(self, client: socket.socket) -> None:
         def send(data: bytes) -> None:
@@ -110,25 +106,3 @@ class _Commands:
             due.append(self._waiting.popleft()[1])
         self.have_counted |= (0x07, 1) in due
         return due
-
-
-class _SingleClientServer(LineServer):
-    """A second client is connected, but hears nothing until the first has gone."""
-
-    def __init__(self, host: str, port: int, serve: Callable[[socket.socket], None]) -> None:
-        super().__init__(host, port, b"", lambda: bytes)
-        self._serve_client = serve
-        self._busy = threading.Lock()
-
-    def _serve(self, client: socket.socket) -> None:
-        try:
-            with client, self._busy, suppress(OSError):
-                self._serve_client(client)
-        finally:
-            del self._clients[client]
-
-    def close(self) -> None:
-        for client in list(self._clients):  # all at once, since one may be waiting for another
-            with suppress(OSError):
-                client.shutdown(socket.SHUT_RDWR)
-        super().close()

@@ -1,6 +1,5 @@
 """A sound card inside a sounder, served as the ALSA device that the station config names."""
 
-import threading
 import time
 from pathlib import Path
 
@@ -9,6 +8,7 @@ import numpy as np
 from daq.config.soundcard import SoundCard
 from hardware_sim.acoustic.field import SoundField, sound_field
 from hardware_sim.atmosphere import Atmosphere
+from hardware_sim.background import Background
 from hardware_sim.soundcard.alsa import VirtualDevice
 from hardware_sim.soundcard.settings import SoundCardSimulation
 from hardware_sim.soundcard.wiring import Wiring
@@ -31,24 +31,19 @@ class SoundCardSimulator:
         self._card, self._speed = card, settings.speed
         self._field = field or sound_field(card, settings, atmosphere)
         self._batch = _BATCH_PERIODS * card.period_frames
-        self._closing = threading.Event()
-        self._thread: threading.Thread | None = None
+        self._clock = Background()
 
     def start(self) -> None:
         card = self._card
         device = VirtualDevice(card.device, Path(card.alsa_file), 2 * self._batch * card.channels[0])
-        self._closing.clear()
-        self._thread = threading.Thread(target=self._run, args=(device,), daemon=True)
-        self._thread.start()
+        self._clock.start(self._run, device)
 
     def close(self) -> None:
-        self._closing.set()
-        if self._thread:
-            self._thread.join()
+        self._clock.stop()
 
     def _run(self, device: VirtualDevice) -> None:
         try:
-            while not self._closing.wait(_IDLE_S):
+            while not self._clock.stopping.wait(_IDLE_S):
                 self._serve(device)
                 device.discard_unread()
         finally:
@@ -60,13 +55,13 @@ class SoundCardSimulator:
         frame_bytes, rate_hz = 2 * card.channels[1], float(card.true_rate_hz)
         needed_bytes = frame_bytes * (self._batch + wiring.lookahead)
         played, sent, start_ns, due_s = b"", 0, time.time_ns(), time.monotonic()
-        while not self._closing.is_set():
+        while not self._clock.stopping.is_set():
             is_read = not device.has_unread  # asked first, so that what was played before is in
             if (data := device.receive()) is None:
                 return
             played += data
             if (early_s := due_s - time.monotonic()) > 0 or not is_read:
-                self._closing.wait(max(early_s, _BUSY_S if early_s > -1 else _IDLE_S))
+                self._clock.stopping.wait(max(early_s, _BUSY_S if early_s > -1 else _IDLE_S))
                 continue
             if len(played) < needed_bytes:  # only at the start: silence then gives the loop its slack
                 played = (
