@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core import config
 from numba.core.caching import FunctionCache
 from numba.core.compiler_lock import global_compiler_lock
 
@@ -23,7 +24,7 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
     def decorate(function: Callable[..., Any]) -> Any:
         dispatcher = numba.njit(nogil=True, **options)(function)
-        if not numba.config.DISABLE_JIT and (stored := _open_cache(function)):
+        if not config.DISABLE_JIT and (stored := _open_cache(function)):  # type: ignore[attr-defined]
             dispatcher._cache = stored
             dispatcher.compile = stored.turn()(dispatcher.compile)
         return dispatcher
@@ -66,7 +67,7 @@ def _open_cache(function: Callable[..., Any]) -> _Cache | None:
     with suppress(RuntimeError):  # none of numba's own places is writable
         return _Cache(function)
     if folder := cache_folder():
-        numba.config.CACHE_DIR = str(folder / "numba")
+        config.CACHE_DIR = str(folder / "numba")  # type: ignore[attr-defined]
         with suppress(RuntimeError):
             return _Cache(function)
     return None

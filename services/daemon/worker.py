@@ -46,7 +46,7 @@ class _Worker:
             life.config.state_dir / f"{life.process}.sqlite", life.publisher, life.config.forwarded_kinds
         )
         self._subscriber = life.subscribe([f"{self._instrument.name}.driver"], "samples/")
-        self._receipts: deque[tuple[int, Callable[[], None]]] = deque()
+        self._receipts: deque[tuple[int, int, Callable[[], None]]] = deque()  # with their blocks' times
         self._saved_s = self._failing_until_s = 0.0
         self._data_ns, self._failure = 0, ""
         self._change_at_sample = 0
@@ -94,7 +94,7 @@ class _Worker:
         ]
         if isinstance(message, Block):
             self._data_ns = message.end_ns
-            self._release(message.header.time_ns)
+            self._release(message.header.time_ns, message.end_ns)
         if done_before:
             return
         if isinstance(message, Block):
@@ -128,12 +128,13 @@ class _Worker:
                 self._chains[index] = build_chain(self._instrument.processing[index], self._life.config.site)
             return []
 
-    def _release(self, time_ns: int) -> None:
+    def _release(self, time_ns: int, end_ns: int) -> None:
         if not self._receipts or not 0 <= time_ns - self._receipts[-1][0] < SECOND_NS:
-            self._receipts.append((time_ns, self._subscriber.receipt()))
+            self._receipts.append((time_ns, end_ns, self._subscriber.receipt()))
         needed_ns, receipt = min(chain.history_start(time_ns) for chain in self._chains), None
-        while not needed_ns <= self._receipts[0][0] <= time_ns:  # the clock may have gone back
-            receipt = self._receipts.popleft()[1]
+        # A block from the future was taken before the clock went back.
+        while self._receipts and (self._receipts[0][1] <= needed_ns or self._receipts[0][0] > time_ns):
+            receipt = self._receipts.popleft()[2]
         if receipt:
             receipt()
 
