@@ -4,6 +4,7 @@ import termios
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from select import select
 
 import serial
@@ -61,10 +62,11 @@ def _is_well_escaped(frame: bytes) -> bool:
 class KissModem:
     """The modem keys the transmitter, so the limits are held by what it is given, reckoned at its worst."""
 
-    def __init__(self, settings: Kiss) -> None:
+    def __init__(self, settings: Kiss, journal_file: Path | None = None) -> None:
         self._settings, self._place = settings, settings.port or settings.address
-        self._limits = TransmitLimits(settings.duty_cycle, _DUTY_WINDOW_S, rest_s=_REST_S)
-        self._limits.claim(self._limits.longest_s)  # a killed predecessor's burst may still be on the air
+        self._limits = TransmitLimits(
+            settings.duty_cycle, _DUTY_WINDOW_S, rest_s=_REST_S, journal_file=journal_file
+        )
         self._keying_s = (settings.tx_delay_ms + settings.tx_tail_ms) / 1000
         self._line: serial.SerialBase | None = None
         self._deframer, self._set_up_due_s = Deframer(), 0.0

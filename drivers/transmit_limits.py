@@ -3,13 +3,19 @@
 import time
 from collections import deque
 from collections.abc import Callable
+from pathlib import Path
+
+from drivers.burst_journal import BurstJournal
 
 _MAX_BURST_S = 1.0
 _ROUNDING_S = 1e-6
 
 
 class TransmitLimits:
-    """No span of `window_s` holds more than `duty_cycle` of keyed time. Bursts are `rest_s` apart at least."""
+    """No span of `window_s` holds more than `duty_cycle` of keyed time. Bursts are `rest_s` apart at least.
+
+    With a `journal_file`, the bursts of earlier processes count too.
+    """
 
     def __init__(
         self,
@@ -17,12 +23,14 @@ class TransmitLimits:
         window_s: float,
         clock: Callable[[], float] = time.monotonic,
         rest_s: float = 0.0,
+        journal_file: Path | None = None,
     ) -> None:
         self._allowance_s = duty_cycle * window_s
         self.longest_s = min(_MAX_BURST_S, self._allowance_s)
         self._window_s, self._clock, self._rest_s = window_s, clock, rest_s
-        self._bursts: deque[tuple[float, float]] = deque()  # start and end
-        self._keyed_s = 0.0  # their sum
+        self._journal = BurstJournal(journal_file) if journal_file else None
+        self._bursts = deque(self._journal.read(clock()) if self._journal else [])  # start and end
+        self._keyed_s = sum(end_s - start_s for start_s, end_s in self._bursts)
 
     def ready_in_s(self, duration_s: float) -> float:
         """How long a burst must wait. ValueError if no wait would do."""
@@ -49,3 +57,5 @@ class TransmitLimits:
         now_s = self._clock()
         self._bursts.append((now_s, now_s + duration_s))
         self._keyed_s += duration_s
+        if self._journal:
+            self._journal.note(self._bursts)

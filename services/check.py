@@ -38,7 +38,8 @@ def _describe_link(config: StationConfig, link: Link) -> dict[str, str]:
     _, radio = build_modem(config, link)
     return {
         "Role": f"{link.role}, with {', '.join(link.peers.values())}",
-        "Transmitter": f"at most {radio.longest_burst_s:g} s at a time, and {radio.duty_cycle:.0%} of any minute",
+        "Transmitter": f"at most {radio.longest_burst_s:g} s at a time, "
+        f"and {radio.duty_cycle:.0%} of any {radio.duty_window_s:g} s",
     }
 
 

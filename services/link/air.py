@@ -23,15 +23,17 @@ _LONGEST_WAIT_S = 0.1  # a burst that must wait longer would come out of turn
 def build_modem(config: StationConfig, link: Link) -> tuple[Modem, Radio]:
     """Opens nothing yet."""
     modem: Modem
+    journal_file = config.state_dir / "link.bursts"
     if link.modem == "fsk" and link.fsk:
         from services.link.fsk.modem import FskModem
 
-        modem, duty_cycle = FskModem(link.fsk, config), link.fsk.duty_cycle
+        modem = FskModem(link.fsk, config, journal_file)
+        duty = {"duty_cycle": link.fsk.duty_cycle, "duty_window_s": link.fsk.duty_window_s}
     else:
         assert link.kiss
-        modem, duty_cycle = KissModem(link.kiss), link.kiss.duty_cycle
+        modem, duty = KissModem(link.kiss, journal_file), {"duty_cycle": link.kiss.duty_cycle}
     try:
-        return modem, Radio(modem.air, link.path_delay_s, duty_cycle=duty_cycle)
+        return modem, Radio(modem.air, link.path_delay_s, **duty)
     except ValueError as error:
         raise InputError(f"{config.path}: link.{link.modem}: {error}") from None
 

@@ -20,6 +20,7 @@ from services.link.store import Store
 
 _log = logging.getLogger(__name__)
 _BATCH = 20
+_RETRY_S = 10.0
 _KEPT_PARCELS, _SHOWN_PARCELS, _KEPT_CHUNKS = 1000, 20, 100_000
 _SHOWN_S = 5.0  # an alarm whose end comes in the same burst must still reach the monitor
 
@@ -32,20 +33,21 @@ class Inbox:
         self._names = link.peers
         self._sites = {each.address: each.site for each in link.remotes}
         self._fresh: dict[str, tuple[float, str]] = {}
+        self._after_row, self._retry_due_s = 0, 0.0
+        self.failing = ""
 
     def open_waiting(self) -> None:
-        store = self._store
-        for row, peer, epoch, number, message in store.run(
-            "SELECT * FROM incoming ORDER BY id LIMIT ?", _BATCH
-        ):
-            with store.transaction():
-                try:
-                    self._open(peer, epoch, number, message)
-                except (ValueError, msgspec.DecodeError) as error:
-                    _log.error("cannot read a message from %s: %s", self._name(peer), error)
-                    store.add("unreadable", peer)
-                    store.set_count("unreadable_at_s", peer, int(time.time()))
-                store.run("DELETE FROM incoming WHERE id = ?", row)
+        """A message that cannot be saved stays for another try, and holds up no other."""
+        if self._after_row and time.monotonic() > self._retry_due_s:
+            self._after_row, self.failing = 0, ""
+        query = "SELECT * FROM incoming WHERE id > ? ORDER BY id LIMIT ?"
+        for row, *message in self._store.run(query, self._after_row, _BATCH):
+            try:
+                self._take(row, *message)
+            except OSError as error:
+                self.failing = f"what has come cannot be saved: {error}"
+                _log.error("%s", self.failing)
+                self._after_row, self._retry_due_s = row, time.monotonic() + _RETRY_S
 
     def alarms(self) -> dict[str, str]:
         """The texts of the peers' active alarms, by PEER.SOURCE.NAME."""
@@ -72,6 +74,17 @@ class Inbox:
 
     def _name(self, peer: int) -> str:
         return self._names.get(peer, f"remote{peer}")
+
+    def _take(self, row: int, peer: int, epoch: int, number: int, message: bytes) -> None:
+        store = self._store
+        with store.transaction():
+            try:
+                self._open(peer, epoch, number, message)
+            except (ValueError, msgspec.DecodeError) as error:
+                _log.error("cannot read a message from %s: %s", self._name(peer), error)
+                store.add("unreadable", peer)
+                store.set_count("unreadable_at_s", peer, int(time.time()))
+            store.run("DELETE FROM incoming WHERE id = ?", row)
 
     def _open(self, peer: int, epoch: int, number: int, message: bytes) -> None:
         match letters.Type(int.from_bytes(message[:1])):

@@ -113,6 +113,8 @@ class _Link:
         self._outbox.tend()
         peers = {name: self._describe(address) for address, name in self._link.peers.items()}
         troubles = self._inbox.alarms()
+        if self._inbox.failing:
+            troubles["inbox"] = self._inbox.failing
         for address, name in self._link.peers.items():
             for loss, text in _LOSSES.items():
                 if 0 <= time.time() - self._store.count(f"{loss}_at_s", address) < _COMPLAIN_S:

@@ -44,7 +44,8 @@ class Queue:
     def deliver(self, epoch: int, message_id: int, payload: bytes) -> None:
         store = self._store
         with store.transaction():
-            if store.is_new(self._peer, epoch, message_id):
+            # With the payload, since a peer that is restored from a backup uses its ids again.
+            if store.is_new(self._peer, epoch, message_id, payload):
                 store.run(
                     "INSERT INTO incoming VALUES (NULL, ?, ?, ?, ?)", self._peer, epoch, message_id, payload
                 )

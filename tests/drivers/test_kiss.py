@@ -64,6 +64,15 @@ def test_no_window_holds_more_than_the_duty_cycle(asked):
         assert keyed_s == pytest.approx(2, abs=1e-4) if wait_s else keyed_s <= 2.0001
 
 
+@pytest.mark.parametrize(("restart_s", "wait_s"), [(1003, 7), (5, 9)])  # the second after a reboot
+def test_the_duty_cycle_outlasts_the_process(tmp_path, restart_s, wait_s):
+    path = tmp_path / "bursts"
+    for now_s in (1000, 1001):
+        TransmitLimits(0.2, 10, lambda now_s=now_s: now_s, journal_file=path).claim(1)
+    path.write_bytes(path.read_bytes() + b"torn")
+    assert TransmitLimits(0.2, 10, lambda: restart_s, journal_file=path).ready_in_s(1) == wait_s
+
+
 def test_delay_tail_and_stuffing_count_against_the_second():
     modem = KissModem(Kiss(port="none", tx_delay_ms=300, tx_tail_ms=100))
     assert modem.keyed_s([bytes(340)]) == pytest.approx(0.4 + 345 * 8 / 4800, abs=0.001)

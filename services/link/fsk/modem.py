@@ -26,7 +26,7 @@ _SILENT_AFTER_S = 30.0
 
 
 class FskModem:
-    def __init__(self, settings: Fsk, station: StationConfig) -> None:
+    def __init__(self, settings: Fsk, station: StationConfig, journal_file: Path | None = None) -> None:
         if settings.receiver not in station.instruments:
             raise InputError(
                 f"{station.path}: link.fsk.receiver: there is no instrument {settings.receiver!r}; "
@@ -35,14 +35,17 @@ class FskModem:
         alsa_file = station.path.parent / Path(settings.alsa_file).expanduser()
         self._settings = settings = structs.replace(settings, alsa_file=str(alsa_file))
         self._peer = peer_of(station, f"{settings.receiver}.driver")
-        limits = TransmitLimits(settings.duty_cycle, settings.duty_window_s)
+        limits = TransmitLimits(settings.duty_cycle, settings.duty_window_s, journal_file=journal_file)
         self._transmitter = AudioTransmitter(settings, limits)
         self._listener = Listener(settings)
         self._samples: Subscriber | None = None
         self._heard_s = 0.0
-        most_bits = int((limits.longest_s - self._transmitter.overhead_s) * settings.bit_rate) - LEAD_BITS - 1
+        keying_s = self._transmitter.overhead_s + 2 / settings.bit_rate  # a closing bit, and rounding
+        most_bytes = min(
+            (int((limits.longest_s - keying_s) * settings.bit_rate) - LEAD_BITS) // 8, MAX_FRAME_BYTES
+        )
         turn_round_s = settings.turn_round_s + settings.key_delay_s
-        self.air = Air(settings.bit_rate, LEAD_BITS, turn_round_s, True, min(most_bits // 8, MAX_FRAME_BYTES))
+        self.air = Air(settings.bit_rate, LEAD_BITS, turn_round_s, True, most_bytes, keying_s)
 
     def open(self) -> str:
         self.close()

@@ -63,9 +63,9 @@ class Base(Endpoint):
         rested = self._credit(now_s) >= min(self._radio.longest_burst_s, self._radio.reserve_s)
         wanted = blocks or self._probe(now_s, rested=rested)
         burst = self._transmit(wanted, now_s)
-        burst_s = self._radio.burst_s(wanted)
+        burst_s, keyed_s = self._radio.burst_s(wanted), self._radio.keyed_s(wanted)
         # Probes are spread evenly, and more thinly until there is air time saved up for blocks.
-        period_s = 0.0 if blocks else burst_s / self._radio.steady_duty * (1 if rested else 2)
+        period_s = 0.0 if blocks else keyed_s / self._radio.steady_duty * (1 if rested else 2)
         self._free_s = now_s + max(burst_s + self._radio.answer_s, period_s)
         return burst
 

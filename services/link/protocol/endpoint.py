@@ -9,7 +9,6 @@ from services.link.protocol.blocks import BLOCK_BYTES
 from services.link.protocol.frames import LENGTHS, Ask, Kind, kind_of
 from services.link.protocol.session import Receiver, Session
 
-_DUTY_WINDOW_S = 60.0
 _PACKET_BYTES = 2 + BLOCK_BYTES  # for a modem of whole frames: block number, frames to follow, block
 _STEP_UP_BYTES, _STEP_BACK_BYTES = 1.0, 0.04  # the guard settles where one frame in 25 is badly joined
 _MOST_GUARD_BYTES = BLOCK_BYTES // 2  # with more, few good blocks are joined and it cannot recover
@@ -22,14 +21,15 @@ class Radio:
     air: Air
     path_delay_s: float = 0.003
     longest_burst_s: float = 1.0
-    duty_cycle: float = 1.0  # of any minute
+    duty_cycle: float = 1.0
+    duty_window_s: float = 60.0
 
     def __post_init__(self) -> None:
         if not 0 < self.duty_cycle <= 1 or not 0 < self.longest_burst_s <= 1:
             raise ValueError("the duty cycle and the longest burst in seconds must be above 0 and at most 1")
         if self.air.max_frame_bytes < _PACKET_BYTES:
             raise ValueError(f"the modem must take frames of {_PACKET_BYTES} bytes")
-        needed_s = self.frame_s(_PACKET_BYTES)
+        needed_s = self.frame_s(_PACKET_BYTES) + self.air.keying_s
         if needed_s > min(self.longest_burst_s, self.reserve_s):
             raise ValueError(
                 f"one block takes {needed_s:.2f} s to send: raise the bit rate, the longest burst or the duty cycle"
@@ -38,20 +38,23 @@ class Radio:
     @property
     def reserve_s(self) -> float:
         """The most air time that can be saved up."""
-        return min(3 * self.longest_burst_s, self.duty_cycle * _DUTY_WINDOW_S / 2)
+        return min(3 * self.longest_burst_s, self.duty_cycle * self.duty_window_s / 2)
 
     @property
     def steady_duty(self) -> float:
-        """What may be kept up for ever, leaving room in any minute for the reserve."""
+        """What may be kept up for ever, leaving room in any window for the reserve."""
         if self.duty_cycle == 1:
             return 1.0
-        return self.duty_cycle - self.reserve_s / _DUTY_WINDOW_S
+        return self.duty_cycle - self.reserve_s / self.duty_window_s
 
     def frame_s(self, size_bytes: int) -> float:
         return (self.air.lead_bits + 8 * size_bytes) / self.air.bit_rate
 
     def burst_s(self, frames: list[bytes]) -> float:
         return sum(self.frame_s(len(frame)) for frame in frames)
+
+    def keyed_s(self, frames: list[bytes]) -> float:
+        return self.burst_s(frames) + self.air.keying_s
 
     @property
     def answer_s(self) -> float:
@@ -176,7 +179,7 @@ class Endpoint(ABC):
     def _answer(self, session: Session, ask: Ask, now_s: float) -> list[bytes]:
         """As much of what is asked for as there is, and as the limits allow."""
         radio = self._radio
-        room_s = min(radio.longest_burst_s, self._credit(now_s)) - 1e-6
+        room_s = min(radio.longest_burst_s, self._credit(now_s)) - radio.air.keying_s - 1e-6
         if not radio.air.streams:
             wanted = ask.wanted()[: max(int(room_s / radio.frame_s(_PACKET_BYTES)), 0)]
             found = [(number, block) for number, _ in wanted if (block := session.sender.block(number))]
@@ -197,10 +200,10 @@ class Endpoint(ABC):
 
     def _transmit(self, frames: list[bytes], now_s: float) -> list[bytes]:
         """Books the burst, or drops it if the duty cycle has no room."""
-        burst_s, credit_s = self._radio.burst_s(frames), self._credit(now_s)
-        if not frames or burst_s > credit_s:
+        keyed_s, credit_s = self._radio.keyed_s(frames), self._credit(now_s)
+        if not frames or keyed_s > credit_s:
             return []
-        self._credit_s, self._credit_at_s = credit_s - burst_s, now_s
+        self._credit_s, self._credit_at_s = credit_s - keyed_s, now_s
         self._frame = None
-        self._free_s = now_s + burst_s + self._radio.air.turn_round_s
+        self._free_s = now_s + self._radio.burst_s(frames) + self._radio.air.turn_round_s
         return frames

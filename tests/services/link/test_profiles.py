@@ -46,6 +46,19 @@ def test_48_unrelated_levels_fit_160_bytes_to_a_quarter_of_a_metre_a_second(seed
     assert got["height"] == pytest.approx(HEIGHT_M, abs=0.01)
 
 
+@given(st.integers(0, 2**32), st.floats(0, 1), st.floats(60, 100), st.floats(0, 2 * np.pi))
+def test_a_jet_fits_160_bytes(seed, rejected, jet_m_s, bearing):
+    random, level = np.random.default_rng(seed), np.arange(48)
+    speed = 5 + (jet_m_s - 5) * np.exp(-(((level - random.uniform(20, 40)) / random.uniform(4, 12)) ** 2))
+    wind = speed * np.exp(1j * (bearing + level / 48))
+    u, v = random.normal([wind.real, wind.imag], 2)
+    qc = random.integers(1, 2**16, 48) * (random.random(48) < rejected)
+    sent = profile(u=u, v=v, w=random.uniform(-3, 3, 48), qc=qc)
+    got = carried(sent)
+    assert 1 + len(encode(sent)) <= 160
+    assert np.all(np.hypot(got["u"] - u, got["v"] - v)[qc == 0] <= 0.25)
+
+
 def test_a_natural_profile_keeps_its_errors_and_remarks():
     random, level = np.random.default_rng(1), np.arange(48)
     u, v, w = random.normal(

@@ -224,17 +224,20 @@ def test_an_alarm_overtakes_the_backlog():
     assert list(link.home[0].stored).index(99) <= ahead + 7 < 30  # a burst and a batch are already packed
 
 
-@pytest.mark.parametrize(("air", "duty_cycle"), [(STREAM.air, 0.1), (STREAM.air, 0.5), (KISS.air, 0.2)])
-def test_the_transmitters_are_never_asked_for_too_much(air, duty_cycle):
-    radio = Radio(air, duty_cycle=duty_cycle)
+@pytest.mark.parametrize(
+    ("air", "duty_cycle", "window_s"),
+    [(STREAM.air, 0.1, 60), (Air(4800, 40, 0.08, True, 4096, 0.07), 0.3, 5), (KISS.air, 0.2, 60)],
+)
+def test_the_transmitters_are_never_asked_for_too_much(air, duty_cycle, window_s):
+    radio = Radio(air, duty_cycle=duty_cycle, duty_window_s=window_s)
     link = Link(radio, up=(1000,) * 40, down=(1000,) * 40, steady=True)
     records = [link.record(station) for station in (link.ether.base, link.ether.remotes[0])]
     link.ether.run(130)
     for bursts in records:
         starts_s = iter(start_s for start_s, _ in bursts for _ in range(2))
-        limits = TransmitLimits(duty_cycle, 60, clock=starts_s.__next__)
+        limits = TransmitLimits(duty_cycle, window_s, clock=starts_s.__next__)
         for _, burst in bursts:
-            limits.claim(radio.burst_s(burst))
+            limits.claim(radio.burst_s(burst) + air.keying_s)
     assert link.home[0].deliveries and link.far[0].deliveries
 
 

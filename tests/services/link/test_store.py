@@ -15,7 +15,7 @@ from daq.errors import InputError
 from services.daemon.outbox import Outbox
 from services.examples import example
 from services.link.inbox import Inbox
-from services.link.letters import Parcel
+from services.link.letters import Parcel, cut
 from services.link.queue import Queue
 from services.link.store import Store
 from services.monitor.memory import Memory
@@ -89,6 +89,27 @@ def test_nothing_comes_twice_when_both_ends_restart_before_the_confirmation(ends
     assert len(carry(link)) == 2
     assert (len(link.archived), [each["text"] for each in link.inbox.parcels()]) == (1, ["hello"])
     assert not carry(ends())
+
+
+def test_a_peer_restored_from_a_backup_is_still_heard(ends):
+    link = ends()
+    for text in (b"before", b"after"):
+        link.base.deliver(link.remote.epoch, 1, *cut(Parcel("", text)))
+    link.inbox.open_waiting()
+    assert [each["text"] for each in link.inbox.parcels()] == ["before", "after"]
+
+
+def test_a_file_that_cannot_be_saved_waits_and_holds_nothing_up(ends, tmp_path):
+    link = ends()
+    (tmp_path / "received").touch()
+    link.remote.add_parcel(Parcel("notes", b"hello"))
+    carry(link)
+    link.remote.add_profile(wind(1))
+    carry(link)
+    assert link.inbox.failing and len(link.archived) == 1
+    (tmp_path / "received").unlink()
+    ends().inbox.open_waiting()
+    assert [each.read_bytes() for each in tmp_path.glob("received/hill/*")] == [b"hello"]
 
 
 def test_a_full_queue_drops_the_oldest_backlog_and_counts_it(ends):
