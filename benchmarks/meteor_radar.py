@@ -20,8 +20,8 @@ from daq.formats.sigmf_writer import OpenRecording, global_object, seal_all
 from daq.product import Product
 from daq.utc import SECOND_NS, parse_rfc3339
 from dsp.minimum_norm import exact_weights, fast_weights, null_spectrum, steering_vectors
-from hardware_sim.meteor_radar import MeteorScene
-from hardware_sim.meteors import MeteorSky, Trail
+from hardware_sim.radar.meteor_radar import MeteorScene
+from hardware_sim.radar.meteors import MeteorSky, Trail
 from services.chains.meteor_radar.chain import MeteorRadarChain
 from services.chains.meteor_radar.settings import MeteorRadarSettings
 

@@ -10,8 +10,8 @@ from daq.block import Block
 from daq.product import Product
 from daq.utc import SECOND_NS
 from hardware_sim.atmosphere import Atmosphere, Weather
-from hardware_sim.scene import SceneRadar, radar_scene
-from hardware_sim.settings import RadarSimulation
+from hardware_sim.radar.scene import SceneRadar, radar_scene
+from hardware_sim.radar.settings import RadarSimulation
 
 START_NS = 1_779_915_600 * SECOND_NS  # a whole number of 18 minutes, so that a scene holds one whole shower
 TOLERANCE_M_S = 2.0

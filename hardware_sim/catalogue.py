@@ -2,8 +2,8 @@
 
 from daq.plugins import Plugin
 from hardware_sim.dataq.settings import DataqSimulation
+from hardware_sim.redpitaya.settings import RedPitayaSimulation
 from hardware_sim.sdr.settings import GnuRadioSimulation, RsIqSimulation, RtlTcpSimulation
-from hardware_sim.settings import RedPitayaSimulation
 from hardware_sim.soundcard.settings import SoundCardSimulation
 
 DATAQ = Plugin(DataqSimulation, "hardware_sim.dataq.simulator:DataqSimulator")

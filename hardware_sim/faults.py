@@ -48,9 +48,7 @@ class Faults:
         self._kind: FaultKind | None = None
         self._device = device
         self._late_s = late_s
-        self._plan = heapq.merge(
-            sorted(settings.faults, key=_start_s), _random_faults(settings), key=_start_s
-        )
+        self._plan = heapq.merge(sorted(settings.faults, key=_start_s), random_faults(settings), key=_start_s)
         self._rng = random.Random(settings.fault_seed)
         self._until = math.inf
         self._running = False
@@ -147,7 +145,7 @@ def _start_s(fault: Fault) -> float:
     return fault.at_s
 
 
-def _random_faults(settings: DeviceSimulation) -> Iterator[Fault]:
+def random_faults(settings: DeviceSimulation) -> Iterator[Fault]:
     if not settings.random_faults_per_hour:
         return
     rng = random.Random(settings.fault_seed)

@@ -11,8 +11,8 @@ from daq.config.network import split_address
 from daq.errors import InputError
 from daq.utc import SECOND_NS
 from hardware_sim.background import Background
-from hardware_sim.line_server import LineServer
-from hardware_sim.soundcard.alsa import VirtualDevice
+from hardware_sim.ports.alsa import VirtualDevice
+from hardware_sim.ports.line_server import LineServer
 
 _IDLE_S = 0.003
 _KEPT_NS = 30 * SECOND_NS

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.config.section import NonNegative, PathText, Section
-from hardware_sim.dataq.terminal import Terminal
+from hardware_sim.ports.terminal import Terminal
 from hardware_sim.trails import TrailSettings, trails
 
 _FEND, _FESC, _TFEND, _TFESC = 0xC0, 0xDB, 0xDC, 0xDD

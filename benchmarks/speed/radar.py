@@ -16,8 +16,8 @@ from daq.block import Block
 from daq.config.site import Site
 from daq.product import Product
 from hardware_sim.atmosphere import Atmosphere, Weather
-from hardware_sim.scene import radar_scene
-from hardware_sim.settings import RadarSimulation
+from hardware_sim.radar.scene import radar_scene
+from hardware_sim.radar.settings import RadarSimulation
 from services.chains.radar.chain import RadarChain
 from services.chains.radar.settings import RadarSettings
 

@@ -4,11 +4,11 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from hardware_sim.settings import DeviceSimulation
+from hardware_sim.settings import DeviceSimulation, Speed
 
 
 class AcousticSimulation(DeviceSimulation, frozen=True, kw_only=True):
-    speed: Annotated[float, Meta(ge=0.9)] = 1.0
+    speed: Speed = 1.0
     echo_gain_db: Annotated[float, Meta(ge=-200, le=100)] = 0.0
     hostile: bool = False  # decides each contaminant that is left unset
     radar_gain_db: Annotated[float, Meta(ge=-200, le=20)] = 0.0  # RASS; echo_gain_db is the microphone's

@@ -8,7 +8,7 @@ from msgspec import structs
 from daq.config.dataq import Dataq
 from daq.config.section import NonNegative, Positive, Section
 from hardware_sim.acoustic.settings import AcousticSimulation
-from hardware_sim.settings import FaultKind
+from hardware_sim.settings import REPLAY_SPEED, REPLAY_TIMEOUT_S, FaultKind
 
 Mishap = Literal["overflow", "stray_byte", "lost_byte"]  # each strikes the stream once
 
@@ -26,5 +26,7 @@ class DataqSimulation(AcousticSimulation, frozen=True, kw_only=True):
     @classmethod
     def for_replay(cls, device: Dataq, _port: int, folder: Path) -> tuple[Dataq, Self]:
         pace_s = device.capture_s
-        local = structs.replace(device, port=str(folder / "dataq"), ping_interval_s=pace_s, timeout_s=30.0)
-        return local, cls(speed=1e6)
+        local = structs.replace(
+            device, port=str(folder / "dataq"), ping_interval_s=pace_s, timeout_s=REPLAY_TIMEOUT_S
+        )
+        return local, cls(speed=REPLAY_SPEED)

@@ -15,9 +15,9 @@ from hardware_sim.atmosphere import Atmosphere
 from hardware_sim.background import Background
 from hardware_sim.base import Simulator
 from hardware_sim.dataq.settings import DataqFault, DataqSimulation, Mishap
-from hardware_sim.dataq.terminal import Terminal
 from hardware_sim.dataq.unit import Unit
 from hardware_sim.dataq.wiring import Wiring
+from hardware_sim.ports.terminal import Terminal
 
 _MISHAPS = get_args(Mishap)
 _BUFFER_BYTES = 16_384

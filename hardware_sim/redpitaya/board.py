@@ -1,12 +1,12 @@
 """The whole board: one set of hardware, and a session for each client."""
 
-from hardware_sim.line_server import Responder
+from hardware_sim.ports.line_server import Responder
+from hardware_sim.ports.scpi import Commands, Interpreter, Reply, Request
+from hardware_sim.radar.source import Source
 from hardware_sim.redpitaya.generator import Generator
 from hardware_sim.redpitaya.pins import Pins
 from hardware_sim.redpitaya.recorder import Recorder
-from hardware_sim.scpi import Commands, Interpreter, Reply, Request
-from hardware_sim.settings import RedPitayaSimulation
-from hardware_sim.source import Source
+from hardware_sim.redpitaya.settings import RedPitayaSimulation
 
 LINE_END = b"\r\n"
 

@@ -8,9 +8,9 @@ from functools import partial
 
 import numpy as np
 
+from hardware_sim.ports.scpi import Commands, Request, ScpiError
+from hardware_sim.radar.source import Burst
 from hardware_sim.redpitaya.limits import bounded, out_of_range
-from hardware_sim.scpi import Commands, Request, ScpiError
-from hardware_sim.source import Burst
 
 _TABLE_POINTS = 16_384
 _MAX_CYCLES = 50_000

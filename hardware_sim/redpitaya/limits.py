@@ -1,6 +1,6 @@
 """How the board refuses a value."""
 
-from hardware_sim.scpi import Request, ScpiError
+from hardware_sim.ports.scpi import Request, ScpiError
 
 
 def out_of_range(what: str) -> ScpiError:

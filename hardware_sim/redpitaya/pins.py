@@ -1,6 +1,6 @@
 """The board's digital pins."""
 
-from hardware_sim.scpi import Commands, Request, ScpiError
+from hardware_sim.ports.scpi import Commands, Request, ScpiError
 
 _NAMES = tuple(f"DIO{number}_{side}" for number in range(8) for side in "PN")
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hardware_sim.ports.scpi import Commands, Request, ScpiError
+from hardware_sim.radar.source import Burst, Capture, Source
 from hardware_sim.redpitaya.limits import bounded, out_of_range
 from hardware_sim.redpitaya.pins import Pins
-from hardware_sim.scpi import Commands, Request, ScpiError
-from hardware_sim.source import Burst, Capture, Source
 
 _CLOCK_HZ = 125e6
 _MEMORY_START = 0x0100_0000

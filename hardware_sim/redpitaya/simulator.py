@@ -4,12 +4,12 @@ from daq.block import Block
 from daq.config.redpitaya import RedPitaya
 from hardware_sim.atmosphere import Atmosphere
 from hardware_sim.base import TcpSimulator
-from hardware_sim.line_server import LineServer
-from hardware_sim.playback import Playback
-from hardware_sim.radar import RadarSource
+from hardware_sim.ports.line_server import LineServer
+from hardware_sim.radar.playback import Playback
+from hardware_sim.radar.profiler import RadarSource
+from hardware_sim.radar.source import Source
 from hardware_sim.redpitaya.board import LINE_END, Board
-from hardware_sim.settings import RedPitayaSimulation
-from hardware_sim.source import Source
+from hardware_sim.redpitaya.settings import RedPitayaSimulation
 
 _METEOR_RANGE_M = 85_000
 
@@ -44,7 +44,7 @@ class RedPitayaSimulator(TcpSimulator):
 
 def _sky_of(device: RedPitaya, settings: RedPitayaSimulation, atmosphere: Atmosphere) -> Source:
     if device.antennas or device.first_range_m + device.gates * device.gate_spacing_m > _METEOR_RANGE_M:
-        from hardware_sim.meteor_radar import MeteorSource  # scipy.signal is slow to load
+        from hardware_sim.radar.meteor_radar import MeteorSource  # scipy.signal is slow to load
 
         return MeteorSource(device, device.beam_pins, settings, atmosphere.weather.seed)
     return RadarSource(device, device.beam_pins, settings, atmosphere)

@@ -9,8 +9,8 @@ import numpy as np
 from daq.config.rs_iq import RsIq
 from hardware_sim.atmosphere import Atmosphere
 from hardware_sim.base import TcpSimulator
-from hardware_sim.line_server import LineServer, Responder
-from hardware_sim.scpi import Commands, Interpreter, Reply, Request, ScpiError
+from hardware_sim.ports.line_server import LineServer, Responder
+from hardware_sim.ports.scpi import Commands, Interpreter, Reply, Request, ScpiError
 from hardware_sim.sdr.band import Band
 from hardware_sim.sdr.settings import RsIqSimulation
 from hardware_sim.sdr.simulator import ReceiverSimulator

@@ -12,10 +12,10 @@ import numpy as np
 from daq.config.rtl_tcp import RtlTcp
 from hardware_sim.atmosphere import Atmosphere
 from hardware_sim.base import TcpSimulator
+from hardware_sim.ports.tcp_server import TcpServer
 from hardware_sim.sdr.dongle import BUFFER_SAMPLES, Dongle
 from hardware_sim.sdr.settings import RtlTcpSimulation
 from hardware_sim.sdr.simulator import ReceiverSimulator
-from hardware_sim.tcp_server import TcpServer
 
 _GREETING = b"RTL0" + (6).to_bytes(4, "big") + (29).to_bytes(4, "big")
 _COMMAND = struct.Struct(">BI")

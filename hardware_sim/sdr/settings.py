@@ -15,7 +15,7 @@ from hardware_sim.sdr.hf_path import HfPath
 from hardware_sim.sdr.meteor_beacon import MeteorBeacon
 from hardware_sim.sdr.signal import Signal
 from hardware_sim.sdr.thermometer import Thermometer
-from hardware_sim.settings import DeviceSimulation
+from hardware_sim.settings import REPLAY_SPEED, REPLAY_TIMEOUT_S, DeviceSimulation, Speed
 
 KINDS: dict[str, type[Signal]] = {
     "carrier": Carrier,
@@ -32,7 +32,7 @@ class BandSimulation(DeviceSimulation, frozen=True, kw_only=True):
     signals: tuple[dict[str, Any], ...] = ()
     noise_db_hz: Annotated[float, Meta(ge=-300, le=0)] = -90.0  # in each hertz, against full scale
     seed: Annotated[int, Meta(ge=0)] = 0
-    speed: Annotated[float, Meta(ge=0.9)] = 1.0
+    speed: Speed = 1.0
     loop: bool = False  # repeats the first samples for ever, which costs nothing
 
     @property
@@ -50,15 +50,17 @@ class RtlTcpSimulation(BandSimulation, frozen=True, kw_only=True):
     @classmethod
     def for_replay(cls, device: RtlTcp, port: int, _folder: Path) -> tuple[RtlTcp, Self]:
         local = structs.replace(
-            device, address=f"127.0.0.1:{port}", timeout_s=30.0, discard_s=None, max_lag_s=1e9
+            device, address=f"127.0.0.1:{port}", timeout_s=REPLAY_TIMEOUT_S, discard_s=None, max_lag_s=1e9
         )
-        return local, cls(speed=1e6, loop=True)
+        return local, cls(speed=REPLAY_SPEED, loop=True)
 
 
 class RsIqSimulation(BandSimulation, frozen=True, kw_only=True):
     @classmethod
     def for_replay(cls, device: RsIq, port: int, _folder: Path) -> tuple[RsIq, Self]:
-        return structs.replace(device, address=f"TCPIP::127.0.0.1::{port}::SOCKET", timeout_s=30.0), cls()
+        return structs.replace(
+            device, address=f"TCPIP::127.0.0.1::{port}::SOCKET", timeout_s=REPLAY_TIMEOUT_S
+        ), cls()
 
 
 class GnuRadioSimulation(BandSimulation, frozen=True, kw_only=True):
@@ -66,8 +68,8 @@ class GnuRadioSimulation(BandSimulation, frozen=True, kw_only=True):
 
     @classmethod
     def for_replay(cls, device: GnuRadio, port: int, _folder: Path) -> tuple[GnuRadio, Self]:
-        local = structs.replace(device, address=f"tcp://127.0.0.1:{port}", timeout_s=30.0)
-        return local, cls(speed=1e6, silent=True)
+        local = structs.replace(device, address=f"tcp://127.0.0.1:{port}", timeout_s=REPLAY_TIMEOUT_S)
+        return local, cls(speed=REPLAY_SPEED, silent=True)
 
 
 def _signal(table: dict[str, Any], place: str) -> Signal:

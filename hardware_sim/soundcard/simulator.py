@@ -9,7 +9,7 @@ from daq.config.soundcard import SoundCard
 from hardware_sim.acoustic.field import SoundField, sound_field
 from hardware_sim.atmosphere import Atmosphere
 from hardware_sim.background import Background
-from hardware_sim.soundcard.alsa import VirtualDevice
+from hardware_sim.ports.alsa import VirtualDevice
 from hardware_sim.soundcard.settings import SoundCardSimulation
 from hardware_sim.soundcard.wiring import Wiring
 

@@ -10,8 +10,9 @@ from daq.errors import DeviceError, InputError
 from daq.stream import Stream
 from drivers.catalogue import REDPITAYA
 from drivers.scpi import ScpiLink
-from hardware_sim.faults import _random_faults
-from hardware_sim.settings import Fault, RedPitayaSimulation
+from hardware_sim.faults import random_faults
+from hardware_sim.redpitaya.settings import RedPitayaSimulation
+from hardware_sim.settings import Fault
 from tests.drivers.bench import board, opened, radar, random_dwell
 from tests.support import wait_for
 
@@ -115,7 +116,7 @@ def test_an_absent_board_forgets_its_settings():
 
 def test_random_faults_follow_their_seed_and_rate():
     def plan(seed):
-        faults = _random_faults(RedPitayaSimulation(random_faults_per_hour=10, fault_seed=seed))
+        faults = random_faults(RedPitayaSimulation(random_faults_per_hour=10, fault_seed=seed))
         return [next(faults) for _ in range(1000)]
 
     assert plan(1) == plan(1) != plan(2)

@@ -13,7 +13,7 @@ from daq.errors import DeviceError, InputError
 from daq.stream import Stopped, Stream
 from drivers.catalogue import REDPITAYA
 from drivers.scpi import ScpiLink
-from hardware_sim.line_server import LineServer
+from hardware_sim.ports.line_server import LineServer
 from tests.drivers.bench import AIR, board, opened, radar
 
 IF_INPUT = {"if_hz": 1.25e6, "samples_per_gate": 10}

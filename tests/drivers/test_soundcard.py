@@ -19,7 +19,7 @@ from drivers.catalogue import SOUNDCARD
 from drivers.soundcard_duplex import Duplex
 from hardware_sim import catalogue
 from hardware_sim.atmosphere import Atmosphere, Weather
-from hardware_sim.soundcard.alsa import VirtualDevice
+from hardware_sim.ports.alsa import VirtualDevice
 from services.chains.bistatic.chain import BistaticChain
 from services.chains.bistatic.settings import BistaticSettings
 from services.check import describe

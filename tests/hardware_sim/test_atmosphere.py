@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from hardware_sim.atmosphere import Atmosphere, Weather
-from hardware_sim.clear_air import ClearAirBeam
-from hardware_sim.dwell import Dwell
-from hardware_sim.settings import RadarSimulation
-from hardware_sim.sky import Sky
+from hardware_sim.radar.clear_air import ClearAirBeam
+from hardware_sim.radar.dwell import Dwell
+from hardware_sim.radar.settings import RadarSimulation
+from hardware_sim.radar.sky import Sky
 
 NOW_NS = 1_750_000_000 * 10**9
 HEIGHT_M = np.geomspace(10, 20_000, 300)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from daq.errors import InputError
 from daq.stream import Stream
 from hardware_sim.redpitaya.board import Board
-from hardware_sim.settings import RedPitayaSimulation
+from hardware_sim.redpitaya.settings import RedPitayaSimulation
 from tests.drivers.bench import board, opened, radar
 from tests.support import wait_for
 

@@ -5,13 +5,13 @@ import pytest
 
 from benchmarks.radar_scenes import RADARS, START_NS
 from hardware_sim.atmosphere import Atmosphere, Weather
-from hardware_sim.clear_air import ClearAirBeam
-from hardware_sim.dwell import Dwell
-from hardware_sim.fliers import Flier, add_fliers
-from hardware_sim.radar import RadarSource
-from hardware_sim.scene import radar_scene
-from hardware_sim.settings import RadarSimulation
-from hardware_sim.source import Burst, Capture
+from hardware_sim.radar.clear_air import ClearAirBeam
+from hardware_sim.radar.dwell import Dwell
+from hardware_sim.radar.fliers import Flier, add_fliers
+from hardware_sim.radar.profiler import RadarSource
+from hardware_sim.radar.scene import radar_scene
+from hardware_sim.radar.settings import RadarSimulation
+from hardware_sim.radar.source import Burst, Capture
 from tests.drivers import bench
 
 CONTAMINANTS = ["clutter", "carrier", "keyed_bursts", "spikes", "aircraft", "birds", "shower"]
@@ -139,7 +139,7 @@ def test_a_flier_chirps_at_its_speed_squared_over_its_range():
 def raw_pulses(monkeypatch, **switches):
     """Complex (pulses, samples) of a short dwell that is sure to meet each kind of event."""
     monkeypatch.setattr(Dwell, "moments_s", lambda *_: [0.001])
-    monkeypatch.setattr("hardware_sim.interference._CARRIER_SHARE", 1)
+    monkeypatch.setattr("hardware_sim.radar.interference._CARRIER_SHARE", 1)
     source = RadarSource(bench.radar(frequency_hz=6e7), (), RadarSimulation(**switches), AIR)
     burst = Burst(np.repeat([1.0, 0.0], [1, 199]), 400e-6, 400e-6, 512)
     counts = source.record(Capture(START_NS, 512 * 200, 5e5, frozenset(), burst))

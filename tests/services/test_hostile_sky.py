@@ -8,8 +8,8 @@ from compliance_checker.suite import CheckSuite
 from benchmarks.radar_scenes import RADARS, START_NS, Score, blocks_and_truth, score
 from daq.formats.sigmf import SigmfRecording
 from hardware_sim.atmosphere import Atmosphere, Weather
-from hardware_sim.scene import radar_scene
-from hardware_sim.settings import RadarSimulation
+from hardware_sim.radar.scene import radar_scene
+from hardware_sim.radar.settings import RadarSimulation
 from services.chains.quality import Reason, Remark
 from tests.services.commands import product, products_of, score_scene
 

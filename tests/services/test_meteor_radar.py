@@ -19,8 +19,8 @@ from daq.errors import InputError
 from daq.stream import Stream
 from daq.utc import SECOND_NS
 from dsp.wind import beam_vectors
-from hardware_sim.meteor_radar import MeteorScene
-from hardware_sim.meteors import MeteorSky, Trail
+from hardware_sim.radar.meteor_radar import MeteorScene
+from hardware_sim.radar.meteors import MeteorSky, Trail
 from services.chains.meteor_radar.chain import MeteorRadarChain
 from services.chains.meteor_radar.settings import MeteorRadarSettings
 from services.chains.quality import Reason, Remark

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hardware_sim.settings import RadarSimulation
+from hardware_sim.radar.settings import RadarSimulation
 
 _HOSTILE_GAIN_DB = 0.8
 _HOSTILE_PHASE_DEG = 5.0

@@ -10,12 +10,12 @@ from daq.block import Block, Flag, Header, Settings
 from daq.config.radar import SPEED_OF_LIGHT_M_S
 from daq.utc import SECOND_NS
 from hardware_sim.atmosphere import Atmosphere
-from hardware_sim.clear_air import ClearAirBeam
-from hardware_sim.dwell import Dwell
 from hardware_sim.fading import white
-from hardware_sim.receiver import to_counts, unbalance
-from hardware_sim.settings import RadarSimulation
-from hardware_sim.sky import Sky
+from hardware_sim.radar.clear_air import ClearAirBeam
+from hardware_sim.radar.dwell import Dwell
+from hardware_sim.radar.receiver import to_counts, unbalance
+from hardware_sim.radar.settings import RadarSimulation
+from hardware_sim.radar.sky import Sky
 
 _FULL_SCALE = 32_767
 

@@ -9,7 +9,7 @@ import numpy as np
 from daq.block import Block
 from daq.config.radar import SPEED_OF_LIGHT_M_S, PulsedRadar, code_chips
 from daq.errors import InputError
-from hardware_sim.source import Burst, Capture, Source
+from hardware_sim.radar.source import Burst, Capture, Source
 
 _log = logging.getLogger(__name__)
 

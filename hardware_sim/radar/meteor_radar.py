@@ -10,10 +10,10 @@ import numpy as np
 
 from daq.block import Block, Header, Settings
 from daq.config.radar import SPEED_OF_LIGHT_M_S, Antenna, Beam, PulsedRadar
-from hardware_sim.meteors import MeteorSky, Trail
-from hardware_sim.receiver import to_counts, unbalance
-from hardware_sim.settings import RadarSimulation
-from hardware_sim.source import Burst, Capture
+from hardware_sim.radar.meteors import MeteorSky, Trail
+from hardware_sim.radar.receiver import to_counts, unbalance
+from hardware_sim.radar.settings import RadarSimulation
+from hardware_sim.radar.source import Burst, Capture
 
 _ONE_ANTENNA = (Antenna(east_m=0, north_m=0),)
 _UPWARD = Beam(0.0, 0.0, 0)

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hardware_sim import interference
-from hardware_sim.clear_air import ClearAirBeam
-from hardware_sim.dwell import Dwell
 from hardware_sim.fading import fading, white
-from hardware_sim.fliers import AIRCRAFT, BIRD, add_fliers
-from hardware_sim.settings import RadarSimulation
+from hardware_sim.radar import interference
+from hardware_sim.radar.clear_air import ClearAirBeam
+from hardware_sim.radar.dwell import Dwell
+from hardware_sim.radar.fliers import AIRCRAFT, BIRD, add_fliers
+from hardware_sim.radar.settings import RadarSimulation
 
 _GATE_WEIGHT = 1.5  # a gate takes one cell whole and half of each neighbour, and these weights square to it
 _EDDY_M = 300.0

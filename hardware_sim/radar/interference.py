@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hardware_sim.dwell import Dwell
 from hardware_sim.fading import phasor, white
+from hardware_sim.radar.dwell import Dwell
 
 _CARRIER_SHARE = 0.35  # of the dwells
 _TONE_SPAN_M_S = 22.0

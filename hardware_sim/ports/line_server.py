@@ -4,7 +4,7 @@ import socket
 import threading
 from collections.abc import Callable
 
-from hardware_sim.tcp_server import TcpServer
+from hardware_sim.ports.tcp_server import TcpServer
 
 _MAX_LINE_BYTES = 2**20
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hardware_sim.clear_air import ClearAirBeam
-from hardware_sim.dwell import Dwell
 from hardware_sim.fading import phasor
+from hardware_sim.radar.clear_air import ClearAirBeam
+from hardware_sim.radar.dwell import Dwell
 
 _WINGSPAN_M = 0.3  # longer waves see less of the wings
 _LONGEST_S = 20.0  # from the middle of a crossing to its end

@@ -10,12 +10,12 @@ from scipy import sparse, special
 
 from daq.config.radar import SPEED_OF_LIGHT_M_S, PulsedRadar
 from hardware_sim.atmosphere import Atmosphere
-from hardware_sim.clear_air import ClearAirBeam
-from hardware_sim.dwell import Dwell
-from hardware_sim.receiver import to_counts, unbalance
-from hardware_sim.settings import RadarSimulation
-from hardware_sim.sky import Sky
-from hardware_sim.source import Burst, Capture
+from hardware_sim.radar.clear_air import ClearAirBeam
+from hardware_sim.radar.dwell import Dwell
+from hardware_sim.radar.receiver import to_counts, unbalance
+from hardware_sim.radar.settings import RadarSimulation
+from hardware_sim.radar.sky import Sky
+from hardware_sim.radar.source import Burst, Capture
 
 _MAX_CELLS = 4096
 _FAINTEST_SNR = 1e-6

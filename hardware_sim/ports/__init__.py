@@ -1,0 +1,1 @@
+"""Where drivers reach the simulated devices: TCP, SCPI, pseudo-terminals and ALSA."""

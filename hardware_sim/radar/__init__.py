@@ -1,0 +1,1 @@
+"""What a pulsed radar hears from clear air and from meteors, whatever digitises it."""

@@ -1,0 +1,32 @@
+"""The simulation section of a pulsed radar."""
+
+from typing import Annotated
+
+from msgspec import Meta
+
+from daq.config.section import Positive
+from hardware_sim.settings import DeviceSimulation
+
+
+class RadarSimulation(DeviceSimulation, frozen=True, kw_only=True):
+    """The radar's receiver and echo, whatever digitises them."""
+
+    echo_gain_db: Annotated[float, Meta(ge=-200, le=100)] = 0.0
+    echo_top_m: Positive = 20_000.0
+    meteors_per_hour: Annotated[float, Meta(ge=0, le=36_000)] = 1500.0  # over the whole sky
+    noise_counts: Annotated[float, Meta(gt=0, le=8192)] = 10.0
+    dc_offset_counts: tuple[float, float] = (3.0, -2.0)
+    iq_gain_db: Annotated[float, Meta(ge=-20, le=20)] | None = None
+    iq_phase_deg: Annotated[float, Meta(ge=-45, le=45)] | None = None
+    eddy_share: Annotated[float, Meta(ge=0, le=1)] = 0.0
+    hostile: bool = False  # decides the I/Q imbalance and each contaminant that is left unset
+    clutter: bool | None = None
+    carrier: bool | None = None
+    keyed_bursts: bool | None = None
+    spikes: bool | None = None
+    aircraft: bool | None = None
+    birds: bool | None = None
+    shower: bool | None = None
+
+    def has(self, contaminant: bool | None) -> bool:
+        return self.hostile if contaminant is None else contaminant
