@@ -17,9 +17,9 @@ class CaptureAssembler:
     def __init__(self) -> None:
         self._parts: list[Block] = []
 
-    @property
-    def open_since_ns(self) -> int | None:
-        return self._parts[0].header.time_ns if self._parts else None
+    def settled_ns(self, time_ns: int) -> int:
+        """If no block will start before `time_ns`, no capture will be given that starts before this."""
+        return min(time_ns, self._parts[0].header.time_ns) if self._parts else time_ns
 
     def push(self, block: Block) -> Block | None:
         header = block.header

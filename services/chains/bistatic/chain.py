@@ -22,6 +22,7 @@ from services.chains.captures import CaptureAssembler
 from services.chains.labels import Labels
 from services.chains.profiler.limits import alarms_have_lapsed, wind_alarms
 from services.chains.quality import Reason
+from services.chains.steps import step_of
 
 _SPAN_S = 30.0  # spectra are averaged for about so long, over which the wind is taken to hold
 _MIN_CYCLES = 3
@@ -54,16 +55,15 @@ class BistaticChain(Chain):
         products += self._close_until(record.time_ns)
         self._plan, self._unshown = plan, True
         start_ns, end_ns = self._window = window_of(record.time_ns, self._settings.average_s)
-        span_ns = -((start_ns - end_ns) // max(round((end_ns - start_ns) / SECOND_NS / _SPAN_S), 1))
-        start_ns += (record.time_ns - start_ns) // span_ns * span_ns
-        self._span_bounds = start_ns, min(start_ns + span_ns, end_ns)
+        spans = max(round((end_ns - start_ns) / SECOND_NS / _SPAN_S), 1)
+        self._span_bounds = step_of(record.time_ns, self._window, spans)
         self._span.append(record)
         self._observed_ns += record.end_ns - record.start_ns
         self._recent = [*self._recent, record][-_MIN_CYCLES * len(set(plan.layout.select)) :]
         return products + self._close_until(record.end_ns)
 
     def advance(self, time_ns: int) -> list[Product]:
-        products = self._close_until(min(time_ns, self._captures.open_since_ns or time_ns))
+        products = self._close_until(self._captures.settled_ns(time_ns))
         if alarms_have_lapsed(self._window, time_ns):
             self._alarms = {}
         return products

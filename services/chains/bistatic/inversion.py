@@ -19,7 +19,7 @@ _BIAS_PER_WIDTH = 0.02  # from peaks that are not quite Gaussian; no averaging r
 _MIN_VARIABILITY_M_S = 0.03
 _MAX_MISFIT = 16.0  # chi-square for each spare receiver
 _MAX_VERTICAL_M_S = 5.0  # one sound heard by all receivers alike would seem to be vertical motion
-_PARTIAL_COVERAGE = 0.5
+_FULL_COVERAGE = 0.5
 
 
 def invert(
@@ -31,7 +31,7 @@ def invert(
     levels = [layout.level == index for index in range(len(layout.height_m))]
     solved = [_solve(echoes[:, own], flags[:, own], layout.vectors[own], settings) for own in levels]
     winds, snr_db, count, qc, remarks = (np.array(each) for each in zip(*solved, strict=True))
-    remarks |= (coverage < _PARTIAL_COVERAGE) * Remark.PARTIAL_WINDOW
+    remarks |= (coverage < _FULL_COVERAGE) * Remark.PARTIAL_WINDOW
     return Profile(layout.height_m, Wind(*winds.T), snr_db, count, qc, remarks, coverage)
 
 

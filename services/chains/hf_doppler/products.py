@@ -14,7 +14,7 @@ from services.chains.quality import Remark, from_block_flags
 from services.chains.variables import radio_axes, radio_variables
 
 _MODES = 3
-_WHOLE_COVERAGE = 0.9
+_FULL_COVERAGE = 0.9
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Result:
         modes = Line(*np.moveaxis(strongest, 2, 0))
         separation_hz = np.abs(np.diff(np.asarray(modes.doppler_hz)[:, :2])[:, 0])
         remarks = from_block_flags(self.flags)[1]
-        if coverage < _WHOLE_COVERAGE:
+        if coverage < _FULL_COVERAGE:
             remarks |= Remark.PARTIAL_WINDOW
         values = self._moments() | radio_variables(coverage=coverage, remarks=remarks)
         values |= radio_variables(
@@ -60,9 +60,8 @@ class Result:
         step_hz = max(self.labels.settings.resolution_hz, 1 / duration_s)
         steps = max(int(half_band_hz(self.band, self.labels.settings) / step_hz), 1)
         shift_hz = np.arange(-steps, steps + 1) * step_hz
-        values = radio_variables(
-            "channel", "shift", spectrum=decibels_or_nan(self.analysis.spectrum.rebinned(shift_hz))
-        )
+        spectrum = decibels_or_nan(self.analysis.spectrum.rebinned(shift_hz))
+        values = radio_variables("channel", "shift", spectrum=spectrum)
         values |= radio_variables(
             "channel", noise=[each.density * step_hz for each in self.analysis.readings]
         )

@@ -18,7 +18,7 @@ from services.chains.quality import Remark, from_block_flags
 from services.chains.variables import meteor_variables
 
 _LIVE_POINTS = 512
-_FULL_WINDOW = 0.95
+_FULL_COVERAGE = 0.95
 _INT16_PEAK = 32_000
 
 
@@ -66,7 +66,7 @@ class Products:
     def counts(self, window: Window, tally: Tally) -> Product:
         observed_s, coverage = tally.observed_ns / SECOND_NS, tally.observed_ns / (window[1] - window[0])
         reasons, remarks = from_block_flags(tally.flags)
-        remarks |= Remark.PARTIAL_WINDOW if coverage < _FULL_WINDOW else 0
+        remarks |= Remark.PARTIAL_WINDOW if coverage < _FULL_COVERAGE else 0
         open_share = min(tally.open_ns / tally.observed_ns, 1)
         values = {
             "echoes": _described(tally.echoes, "good echoes that began in the window", "1", dtype="i4"),

@@ -16,7 +16,7 @@ _VARIABILITY_PER_WIDTH = 0.15  # eddies larger than a gate move its mean, as sma
 _BIAS_PER_WIDTH = 0.04  # from peaks that are not quite Gaussian; no averaging removes it
 _MIN_VARIABILITY_M_S = 0.05
 _MAX_MISFIT = 16.0  # chi-square for each spare beam
-_PARTIAL_COVERAGE = 0.5
+_FULL_COVERAGE = 0.5
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ def invert(
         | beams.flags(np.array([each.remarks for each in radials]))
         | falling * Remark.RAIN
         | (~unsolved & np.isnan(wind.w)) * Remark.NO_VERTICAL_WIND
-        | (coverage < _PARTIAL_COVERAGE) * Remark.PARTIAL_WINDOW
+        | (coverage < _FULL_COVERAGE) * Remark.PARTIAL_WINDOW
     )
     return replace(profile, wind=wind, qc=reasons | beams.flags(undated), remarks=remarks, coverage=coverage)
 

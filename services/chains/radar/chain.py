@@ -35,7 +35,7 @@ class RadarChain(Chain):
         return self._profiler.add(analyse(dwell, plan, self._settings))
 
     def advance(self, time_ns: int) -> list[Product]:
-        return self._profiler.advance(min(time_ns, self._captures.open_since_ns or time_ns))
+        return self._profiler.advance(self._captures.settled_ns(time_ns))
 
     def flush(self) -> list[Product]:
         return self._profiler.flush()

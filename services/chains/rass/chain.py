@@ -54,9 +54,7 @@ class RassChain(Chain):
         return products + self.advance(ping.end_ns)
 
     def advance(self, time_ns: int) -> list[Product]:
-        return (
-            self.flush() if min(time_ns, self._captures.open_since_ns or time_ns) >= self._window[1] else []
-        )
+        return self.flush() if self._captures.settled_ns(time_ns) >= self._window[1] else []
 
     def flush(self) -> list[Product]:
         pings, self._pings = self._pings, []

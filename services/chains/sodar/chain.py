@@ -21,6 +21,7 @@ from services.chains.sodar.analysis import analyse
 from services.chains.sodar.ping import MAX_RADIAL_M_S, Ping, plan_gates, read_ping
 from services.chains.sodar.products import SodarProfiler, echogram_product
 from services.chains.sodar.settings import SodarSettings
+from services.chains.steps import step_of
 
 _MEMORY_NS = 120 * SECOND_NS  # of pings, from which fixed echoes are learnt
 _APART_NS = 1_000_000  # two dwells' middles must differ, since a file holds one record for each time
@@ -58,7 +59,7 @@ class SodarChain(Chain):
         return products + self._advance(ping.end_ns)
 
     def advance(self, time_ns: int) -> list[Product]:
-        return self._advance(min(time_ns, self._captures.open_since_ns or time_ns))
+        return self._advance(self._captures.settled_ns(time_ns))
 
     def flush(self) -> list[Product]:
         return self._close_step() + self._profiler.flush()
@@ -107,11 +108,8 @@ class SodarChain(Chain):
 
     def _step_of(self, time_ns: int) -> tuple[int, int]:
         start_ns, end_ns = window_of(time_ns, self._settings.average_s)
-        step_ns = -(
-            (start_ns - end_ns) // math.ceil((end_ns - start_ns) / SECOND_NS / self._settings.dwell_s)
-        )
-        start_ns = time_ns - (time_ns - start_ns) % step_ns
-        return start_ns, min(start_ns + step_ns, end_ns)
+        steps = math.ceil((end_ns - start_ns) / SECOND_NS / self._settings.dwell_s)
+        return step_of(time_ns, (start_ns, end_ns), steps)
 
     def _advance(self, time_ns: int) -> list[Product]:
         products = self._close_step() if time_ns >= self._step[1] else []

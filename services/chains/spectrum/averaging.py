@@ -18,7 +18,7 @@ from services.chains.variables import radio_axes, radio_variables
 
 _USUAL_POINTS = 2048
 _FEWEST_POINTS = 8
-_WHOLE_COVERAGE = 0.9
+_FULL_COVERAGE = 0.9
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class Sum:
 
         room = (self.end_ns - self.start_ns) / SECOND_NS * layout.rate_hz / (points // 2)  # for segments
         reasons, remarks = from_block_flags(self.flags)
-        if self.segments + 1 < _WHOLE_COVERAGE * room:
+        if self.segments + 1 < _FULL_COVERAGE * room:
             remarks |= Remark.PARTIAL_WINDOW
         rows, pick = (("channel",), slice(None)) if len(power) > 1 else ((), 0)
         is_radio = bool(np.ptp(layout.centres_hz) == 0)
