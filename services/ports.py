@@ -16,13 +16,15 @@ def free_ports(count: int) -> list[int]:
 
 
 def monitor_table(http_port: int | None) -> dict[str, str]:
-    """The usual addresses where they are free, so that clients find them."""
+    """The usual addresses where they are free, so that clients find them. Port 0 leaves both alone."""
     if http_port and not _is_free(f"127.0.0.1:{http_port}"):
         raise InputError(f"--port {http_port} is in use; choose another")
     usual, spare = Monitor(), free_ports(2)
     wanted = {"control_address": usual.control_address, "http_address": usual.http_address}
-    if http_port is not None:
-        wanted["http_address"] = f"127.0.0.1:{http_port or spare[0]}"
+    if http_port == 0:
+        return {key: f"127.0.0.1:{spare.pop()}" for key in wanted}
+    if http_port:
+        wanted["http_address"] = f"127.0.0.1:{http_port}"
     return {
         key: address if _is_free(address) else f"127.0.0.1:{spare.pop()}" for key, address in wanted.items()
     }

@@ -27,7 +27,7 @@ http_port = click.option(
     "--port",
     type=click.IntRange(0, 65_535),
     metavar="P",
-    help="The console's HTTP port [default: 8600 if free].",
+    help="The console's HTTP port [default: a free one; in the demo 8600 first].",
 )
 
 

@@ -121,7 +121,7 @@ def replay(inputs: tuple[Path, ...], speed: str, out: Path, port: int | None, **
 
     factor = None if speed == "max" else SECONDS.convert(speed, click.Option(["--speed"]), None)
     config, lines = replay_station(inputs, out, factor, Choices.from_flags(**flags), port)
-    click.echo("\n".join(lines))
+    click.echo("\n".join([*lines, f"The console is at http://{config.monitor.http_address}/"]))
     status = supervise(config, finite=True)
     click.echo("The replay failed; see above." if status else f"Products are in {out / 'products'}.")
     sys.exit(status)

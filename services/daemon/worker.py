@@ -14,6 +14,7 @@ from daq.block import Block
 from daq.bus.commands import Change
 from daq.bus.keys import Right
 from daq.bus.messages import Mark
+from daq.bus.wire import Position
 from daq.errors import InputError
 from daq.product import Product
 from daq.utc import SECOND_NS
@@ -94,9 +95,13 @@ class _Worker:
         ]
         if isinstance(message, Block):
             self._data_ns = message.end_ns
+        if not done_before:
+            self._account(message, position, products)
+        if isinstance(message, Block):  # only now that its products are safe
             self._release(message.header.time_ns, message.end_ns)
-        if done_before:
-            return
+
+    def _account(self, message: Block | Mark, position: Position, products: list[Product]) -> None:
+        progress = self._outbox.progress
         if isinstance(message, Block):
             if message.end_ns <= progress.stopped_ns:  # the same data again, so not the rest of a window
                 progress.cut_short = []

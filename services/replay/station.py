@@ -79,7 +79,7 @@ def replay_station(
     table = {
         "data_dir": ".",
         "site": as_table(site),
-        "monitor": monitor_table(http_port),
+        "monitor": monitor_table(http_port or 0),  # never in the way of a real station
         "recording": {"enabled": False},
         "alarms": {"lag_s": 1e10},  # the driver waits for the worker, which so cannot fall behind
         "instruments": instruments,
