@@ -48,7 +48,6 @@ _CATALOGUE: dict[str, Attributes] = {
     "shear": _quantity("length of the horizontal wind vector's change with height", "s-1"),
     "shear_err": _quantity("RMS error of the shear vector", "s-1"),
     "sigma_w": _quantity("standard deviation of the upward wind", "m s-1"),
-    "backscatter": _quantity("echo power times the square of the range in km, in dB", _DECIBEL),
     "layer_strength": _quantity("how far a layer's backscatter stands out, in dB", _DECIBEL),
     "inversion_height": _quantity("height of the lowest layer of strong backscatter", "m"),
     "virtual_temperature": _quantity(
@@ -85,7 +84,7 @@ _CATALOGUE: dict[str, Attributes] = {
     "volume_height": _quantity("height above the transmitter at which the receiver is aimed", "m"),
     "bearing": _quantity("where the receiver stands from the transmitter, clockwise from north", "degree"),
     "leakage": _quantity("power of the cancelled direct sound, in dB of squared input units", _DECIBEL),
-    "records": _quantity("turns whose spectra were averaged", "1"),
+    "turns": _quantity("turns whose spectra were averaged", "1"),
     "coverage": _quantity("share of the window's time for which there are samples", "1"),
     "count": _quantity("radial velocities that went into the wind", "1"),
     "noise": _quantity("mean noise power in one spectral bin, in squared input units", "1"),

@@ -44,7 +44,9 @@ KINDS: dict[str, dict[str, Kind]] = {
         "snippet": Kind(meteors.snippet, ("i", "q", "scale", "sample_rate", "lead"), shows_one_time=True)
     },
     "echogram": {
-        "echogram": Kind(echogram.echogram, ("time_bounds", "height", "backscatter", "layer_strength", "qc"))
+        "echogram": Kind(
+            echogram.echogram, ("time_bounds", "height", "range_corrected_power", "layer_strength", "qc")
+        )
     },
     "moments": {
         "moments": Kind(moments.by_beam, (*_DWELLS, "snr")),

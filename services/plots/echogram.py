@@ -14,7 +14,7 @@ from services.plots.section import draw_section, limits, section_key, time_axis
 
 def echogram(figure: Figure, dataset: xr.Dataset, moment: np.datetime64) -> None:
     axes = figure.subplots()
-    height = _section(figure, axes, dataset, "backscatter", "Range-corrected backscatter")
+    height = _section(figure, axes, dataset, "range_corrected_power", "Range-corrected power")
     record, level = np.nonzero(np.isfinite(dataset["layer_strength"].values) & (dataset["qc"].values == 0))
     times = dates.date2num(dataset["time"].values[record])
     marks = axes.plot(times, height[level], "o", color=VERMILION, markersize=3, label="Inversion layer")

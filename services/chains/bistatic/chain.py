@@ -16,8 +16,8 @@ from services.chains.bistatic.echoes import Reading, read_receiver
 from services.chains.bistatic.inversion import invert
 from services.chains.bistatic.layout import Plan, make_plan
 from services.chains.bistatic.products import profile_product, readings_product
-from services.chains.bistatic.records import Record, analyse
 from services.chains.bistatic.settings import BistaticSettings
+from services.chains.bistatic.turns import Turn, analyse
 from services.chains.captures import CaptureAssembler
 from services.chains.labels import Labels
 from services.chains.profiler.limits import alarms_have_lapsed, wind_alarms
@@ -38,29 +38,29 @@ class BistaticChain(Chain):
         self._captures = CaptureAssembler()
         self._plan: Plan | None = None
         self._window = self._span_bounds = (0, 0)
-        self._span: list[Record] = []
+        self._span: list[Turn] = []
         self._readings: list[list[Reading]] = []
         self._observed_ns = 0
-        self._recent: list[Record] = []
+        self._recent: list[Turn] = []
         self._unshown = False
         self._alarms: dict[str, str] = {}
 
     def push(self, block: Block) -> list[Product]:
-        if (turn := self._captures.push(block)) is None:
+        if (capture := self._captures.push(block)) is None:
             return []
-        plan = make_plan(turn.header, self._settings.max_wind_m_s)
-        record, products = analyse(turn, plan, self._settings.leakage_drift_hz), []
-        if plan != self._plan or record.time_ns <= self._recent[-1].time_ns:
+        plan = make_plan(capture.header, self._settings.max_wind_m_s)
+        turn, products = analyse(capture, plan, self._settings.leakage_drift_hz), []
+        if plan != self._plan or turn.time_ns <= self._recent[-1].time_ns:
             products, self._recent = self.flush(), []
-        products += self._close_until(record.time_ns)
+        products += self._close_until(turn.time_ns)
         self._plan, self._unshown = plan, True
-        start_ns, end_ns = self._window = window_of(record.time_ns, self._settings.average_s)
+        start_ns, end_ns = self._window = window_of(turn.time_ns, self._settings.average_s)
         spans = max(round((end_ns - start_ns) / SECOND_NS / _SPAN_S), 1)
-        self._span_bounds = step_of(record.time_ns, self._window, spans)
-        self._span.append(record)
-        self._observed_ns += record.end_ns - record.start_ns
-        self._recent = [*self._recent, record][-_MIN_CYCLES * len(set(plan.layout.select)) :]
-        return products + self._close_until(record.end_ns)
+        self._span_bounds = step_of(turn.time_ns, self._window, spans)
+        self._span.append(turn)
+        self._observed_ns += turn.end_ns - turn.start_ns
+        self._recent = [*self._recent, turn][-_MIN_CYCLES * len(set(plan.layout.select)) :]
+        return products + self._close_until(turn.end_ns)
 
     def advance(self, time_ns: int) -> list[Product]:
         products = self._close_until(self._captures.settled_ns(time_ns))
@@ -152,8 +152,8 @@ class BistaticChain(Chain):
         bounds = span[0].start_ns, span[-1].end_ns
         return [readings_product(self._labels, "moments", bounds, self._plan.layout, readings)]
 
-    def _read(self, plan: Plan, records: list[Record]) -> list[Reading]:
-        return [read_receiver(each, records, self._settings) for each in range(len(plan.layout.select))]
+    def _read(self, plan: Plan, turns: list[Turn]) -> list[Reading]:
+        return [read_receiver(each, turns, self._settings) for each in range(len(plan.layout.select))]
 
 
 def _header(sounder: AcousticSounder, rate_hz: float, samples: int) -> Header:

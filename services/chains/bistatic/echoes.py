@@ -1,4 +1,4 @@
-"""Averages each receiver's usable records, and finds the air's echo in the result."""
+"""Averages each receiver's usable turns, and finds the air's echo in the result."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,14 +10,14 @@ from dsp.bistatic import level_noise
 from dsp.peaks import Peaks, find_peaks, fitted_spectra
 from dsp.pings import usable_pings
 from dsp.spectra import Spectra
-from services.chains.bistatic.records import Record
 from services.chains.bistatic.settings import BistaticSettings
+from services.chains.bistatic.turns import Turn
 from services.chains.profiler.dwell import Echo
 from services.chains.quality import Reason, Remark
 
-_MIN_RECORDS = 2
-_MAX_LOUDNESS = 2.5  # of a record's whole band, beside the quiet ones
-_LASTING_SHARE = 0.55  # of an echo's power, that its bins must hold in most records
+_MIN_TURNS = 2
+_MAX_LOUDNESS = 2.5  # of a turn's whole band, beside the quiet ones
+_LASTING_SHARE = 0.55  # of an echo's power, that its bins must hold in most turns
 _GUST_M_S = 1.5
 _DEEPEST_CANCELLING = 10**-5.5  # a fainter peak at rest may be what is left of the leakage
 _REST_WIDTH_M_S = 0.15
@@ -32,12 +32,12 @@ class Reading:
     fit: np.ndarray
     noise: float
     leakage: float
-    records: int
+    turns: int
     qc: int
     remarks: int
 
 
-def read_receiver(receiver: int, span: Sequence[Record], settings: BistaticSettings) -> Reading:
+def read_receiver(receiver: int, span: Sequence[Turn], settings: BistaticSettings) -> Reading:
     own = [(each, row) for each in span for row in np.flatnonzero(each.receivers == receiver)]
     sound = [(each, row) for each, row in own if each.noise[row] > 0]
     remarks = int(np.bitwise_or.reduce([0, *(each.remarks for each, _ in own)]))
@@ -74,7 +74,7 @@ def read_receiver(receiver: int, span: Sequence[Record], settings: BistaticSetti
 
 
 def _usable(power: np.ndarray) -> np.ndarray:
-    """A roar lifts a record's floor, and a whine its total."""
+    """A roar lifts a turn's floor, and a whine its total."""
     quiet, total = usable_pings(power[:, None]), power.sum(axis=1)
     return quiet & (total <= _MAX_LOUDNESS * np.quantile(total[quiet], 0.25, method="lower"))
 
@@ -82,14 +82,14 @@ def _usable(power: np.ndarray) -> np.ndarray:
 def _judge(
     peaks: Peaks, excess: np.ndarray, velocity: np.ndarray, leakage: float, settings: BistaticSettings
 ) -> np.ndarray:
-    """The reasons against each peak. `excess` is each record's power above its noise."""
+    """The reasons against each peak. `excess` is each turn's power above its noise."""
     step = velocity[1] - velocity[0]
     reach = 1.5 * peaks.width[0] + step
     within = np.abs(velocity[:, None] - peaks.velocity[0]) <= reach
-    # A whine is in other bins with every record. Gusts move the air's echo only a little.
+    # A whine is in other bins with every turn. Gusts move the air's echo only a little.
     excess = ndimage.uniform_filter1d(excess, int(_GUST_M_S / step) | 1, axis=1)
     typical = np.quantile(excess, 0.5, axis=0, method="lower") @ within
-    passing = (typical < _LASTING_SHARE * excess.mean(axis=0) @ within) | (len(excess) < _MIN_RECORDS)
+    passing = (typical < _LASTING_SHARE * excess.mean(axis=0) @ within) | (len(excess) < _MIN_TURNS)
     passing = peaks.power <= np.nanmax(
         peaks.power[0], where=passing, initial=0
     )  # it spoils weaker ones' fits

@@ -65,4 +65,4 @@ def _solve(
 
 
 def _needed(spans: int, settings: BistaticSettings) -> float:
-    return max(settings.min_span_share * spans, 1)
+    return max(settings.min_echo_share * spans, 1)

@@ -49,7 +49,7 @@ def readings_product(
         radial_velocity_err=echo.velocity_err,
         width=echo.width,
         leakage=decibels(column("leakage")),
-        records=column("records"),
+        turns=column("turns"),
         qc=column("qc"),
         remarks=column("remarks"),
     )

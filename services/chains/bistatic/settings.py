@@ -16,4 +16,4 @@ class BistaticSettings(LimitSettings, frozen=True, kw_only=True):
     min_width_m_s: NonNegative = 0.08  # narrower peaks are tones
     max_width_m_s: Positive = 2.5  # wider ones are noise
     max_error_m_s: Positive = 1.5  # of the horizontal vector
-    min_span_share: Share = 0.3  # of a receiver's averaged spectra, that must hold its echo
+    min_echo_share: Share = 0.3  # of a receiver's averaged spectra, that must hold its echo

@@ -97,7 +97,7 @@ def _solve(echoes: Echo, beams: _Beams, settings: ProfilerSettings) -> Profile:
     mean = average_beams(
         echoes.velocity.astype(float), echoes.velocity_err.astype(float), beams.of_dwell, variability
     )
-    enough = mean.count >= settings.min_dwell_share * np.bincount(beams.of_dwell)[:, None]
+    enough = mean.count >= settings.min_echo_share * np.bincount(beams.of_dwell)[:, None]
     error = np.hypot(mean.error, _BIAS_PER_WIDTH * median(echoes.width))
     on_heights = [
         regrid(np.where(usable, values, np.nan), errors, gates, beams.heights)

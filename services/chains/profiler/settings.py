@@ -34,4 +34,4 @@ class ProfilerSettings(LimitSettings, frozen=True, kw_only=True):
     max_wind_m_s: Annotated[float, Meta(gt=0, le=200)] = 120.0
     max_shear_per_s: Positive = 0.04
     max_error_m_s: Positive = 2.0  # of the horizontal vector
-    min_dwell_share: Share = 0.3  # of a beam's dwells, that must hold its echo
+    min_echo_share: Share = 0.3  # of a beam's dwells, that must hold its echo

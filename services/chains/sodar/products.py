@@ -70,7 +70,7 @@ def echogram_product(labels: Labels, dwell: Dwell, step: tuple[int, int], min_la
     strength, layer_m = find_layers(backscatter, look.height_m, dwell.spectra.averages, min_layer_db)
     values = variables(inversion_height=layer_m[0] if len(layer_m) else np.nan) | variables(
         "height",
-        backscatter=backscatter,
+        range_corrected_power=backscatter,
         layer_strength=strength,
         qc=np.isnan(power) * Reason.NO_ECHO | dwell.reasons,
         remarks=dwell.remarks,

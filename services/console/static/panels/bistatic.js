@@ -21,6 +21,6 @@ export default function panel(view) {
     profile(wind, { groups: PROFILES }),
     barbs(wind),
     timeSeries(wind, { title: "Wind", variables: ["speed", "direction", "shear", "u", "v", "w"] }),
-    timeSeries(moments, { title: "Moments", variables: ["snr", "radial_velocity", "width", "leakage", "records"] }),
+    timeSeries(moments, { title: "Moments", variables: ["snr", "radial_velocity", "width", "leakage", "turns"] }),
   );
 }

@@ -29,7 +29,7 @@ export default function panel(view) {
 }
 
 function echogram(table) {
-  const picture = section(table, "backscatter");
+  const picture = section(table, "range_corrected_power");
   const layers = table.records.flatMap((record) =>
     table.fixed.height
       .filter((_, level) => record.values.layer_strength[level] > 0 && !record.values.qc[level])

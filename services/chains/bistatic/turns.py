@@ -19,7 +19,7 @@ _MAX_MISTUNING = 0.01  # which scales the wind by as much
 
 
 @dataclass(frozen=True)
-class Record:
+class Turn:
     """Arrays have a row for each of the turn's `receivers`."""
 
     start_ns: int
@@ -37,16 +37,16 @@ class Record:
         return (self.start_ns + self.end_ns) // 2
 
 
-def analyse(turn: Block, plan: Plan, drift_hz: float) -> Record:
-    header = turn.header
+def analyse(capture: Block, plan: Plan, drift_hz: float) -> Turn:
+    header = capture.header
     receivers = np.flatnonzero(plan.layout.select == header.settings.get("select"))
-    if not len(receivers) or turn.samples.shape[1:] != (1 + len(receivers),):
+    if not len(receivers) or capture.samples.shape[1:] != (1 + len(receivers),):
         raise InputError(
-            f"a turn of shape {turn.samples.shape} does not fit its geometry; it must hold the reference, "
+            f"a turn of shape {capture.samples.shape} does not fit its geometry; it must hold the reference, "
             "then every receiver of its select"
         )
     channels = np.array(
-        [demodulate(each, plan.rate_hz, plan.tone_hz, plan.decimation) for each in turn.samples.T]
+        [demodulate(each, plan.rate_hz, plan.tone_hz, plan.decimation) for each in capture.samples.T]
     )
     channels = channels[:, _FILTER_ROWS:-_FILTER_ROWS]
     reasons, remarks = from_block_flags(header.flags)
@@ -59,9 +59,9 @@ def analyse(turn: Block, plan: Plan, drift_hz: float) -> Record:
     edge = round(plan.points * (1 - FLAT_SHARE) / 2)
     spectra = replace(spectra, power=spectra.power[:, edge:-edge], velocity=spectra.velocity[edge:-edge])
     noise = estimate_noise(spectra.power, spectra.averages)
-    return Record(
+    return Turn(
         header.time_ns,
-        turn.end_ns,
+        capture.end_ns,
         receivers,
         spectra,
         weight[:, edge:-edge],
