@@ -22,7 +22,7 @@ from daq.config.site import Site
 from daq.product import Product
 from daq.stream import Stream
 from daq.utc import SECOND_NS, parse_rfc3339
-from drivers.dataq import DataqDriver
+from drivers.acoustic.dataq import DataqDriver
 from hardware_sim.acoustic.bistatic import Field
 from hardware_sim.acoustic.field import Emission
 from hardware_sim.atmosphere import Atmosphere, Weather

@@ -14,7 +14,7 @@ import numpy as np
 from daq.config.fsk import Fsk
 from daq.errors import DeviceError
 from drivers.keying import Key, RigctldKey, SerialKey
-from drivers.soundcard_duplex import open_streams, rescanned_library
+from drivers.portaudio import open_streams, rescanned_library
 from drivers.transmit_limits import TransmitLimits
 
 _log = logging.getLogger(__name__)

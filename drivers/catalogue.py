@@ -8,9 +8,9 @@ from daq.config.rtl_tcp import RtlTcp
 from daq.config.soundcard import SoundCard
 from daq.plugins import Plugin
 
-DATAQ = Plugin(Dataq, "drivers.dataq:DataqDriver")
+DATAQ = Plugin(Dataq, "drivers.acoustic.dataq:DataqDriver")
 REDPITAYA = Plugin(RedPitaya, "drivers.redpitaya:radar")
-SOUNDCARD = Plugin(SoundCard, "drivers.soundcard:SoundCardDriver")
-RTL_TCP = Plugin(RtlTcp, "drivers.rtl_tcp:RtlTcpDriver")
-RS_IQ = Plugin(RsIq, "drivers.rs_iq:RsIqDriver")
-GNURADIO = Plugin(GnuRadio, "drivers.gnuradio:GnuRadioDriver")
+SOUNDCARD = Plugin(SoundCard, "drivers.acoustic.soundcard:SoundCardDriver")
+RTL_TCP = Plugin(RtlTcp, "drivers.sdr.rtl_tcp:RtlTcpDriver")
+RS_IQ = Plugin(RsIq, "drivers.sdr.rs_iq:RsIqDriver")
+GNURADIO = Plugin(GnuRadio, "drivers.sdr.gnuradio:GnuRadioDriver")

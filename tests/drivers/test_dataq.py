@@ -12,9 +12,9 @@ from daq.config.dataq import Dataq
 from daq.config.section import convert
 from daq.errors import DeviceError, InputError
 from daq.stream import Stream
+from drivers.acoustic.dataq_scan import BrokenScan, Scan
+from drivers.acoustic.sounder import find_pulse
 from drivers.catalogue import DATAQ
-from drivers.dataq_scan import BrokenScan, Scan
-from drivers.sounder import find_pulse
 from hardware_sim import catalogue
 from tests.drivers.acoustic_bench import bench, blocks
 

@@ -14,7 +14,7 @@ from msgspec import structs
 from daq.block import Flag
 from daq.errors import DeviceError, InputError
 from daq.stream import Stream
-from drivers.gnuradio_tags import parse_header
+from drivers.sdr.gnuradio_tags import parse_header
 from tests.drivers.sdr_bench import driver_of, opened, receiver, take
 
 SYSTEM_PYTHON = "/usr/bin/python3"

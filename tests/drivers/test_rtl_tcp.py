@@ -13,8 +13,8 @@ from msgspec import structs
 from daq.block import Flag
 from daq.errors import DeviceError, InputError
 from daq.stream import Stream
-from drivers.clock_loss import ClockLoss
-from drivers.rtl_link import RtlLink
+from drivers.sdr.clock_loss import ClockLoss
+from drivers.sdr.rtl_tcp_link import RtlTcpLink
 from tests.drivers.sdr_bench import blocks, opened, receiver, served, take
 
 
@@ -48,7 +48,7 @@ def test_a_frequency_beyond_the_tuner_is_refused():
 def test_pairs_stay_whole_however_the_network_cuts_them():
     device, data = receiver(), bytes(range(200))
     with socket.create_server(device.host_and_port) as listener, ThreadPoolExecutor() as pool:
-        connecting = pool.submit(RtlLink, device)
+        connecting = pool.submit(RtlTcpLink, device)
         with listener.accept()[0] as server:
             server.sendall(b"RTL0" + bytes(8) + data[:7])
             stream, rest = Stream("sdr"), [data[7:]]
@@ -86,7 +86,7 @@ def test_loss_is_found_once_and_at_its_size(dropped):
 
 
 def test_buffers_that_the_server_drops_become_a_gap(monkeypatch):
-    monkeypatch.setattr("drivers.clock_loss._WINDOW_S", 0.15)
+    monkeypatch.setattr("drivers.sdr.clock_loss._WINDOW_S", 0.15)
     device, stream = receiver(sample_rate_hz=2.4e6), Stream("sdr")
     with served(device, speed=1, loop=True, queue_buffers=1) as simulator, opened(device) as driver:
         driver.read(stream)

@@ -15,8 +15,8 @@ from daq.config.site import Site
 from daq.config.soundcard import SoundCard
 from daq.errors import DeviceError, InputError
 from daq.stream import Stream
+from drivers.acoustic.soundcard_duplex import Duplex
 from drivers.catalogue import SOUNDCARD
-from drivers.soundcard_duplex import Duplex
 from hardware_sim import catalogue
 from hardware_sim.atmosphere import Atmosphere, Weather
 from hardware_sim.ports.alsa import VirtualDevice

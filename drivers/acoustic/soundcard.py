@@ -11,8 +11,8 @@ from daq.config.soundcard import SoundCard
 from daq.errors import DeviceError
 from daq.sample_clock import SampleClock
 from daq.stream import Stream
-from drivers.soundcard_duplex import Duplex, Glitch, Sound, identify
-from drivers.sounder import Turns, check_tone, find_pulse
+from drivers.acoustic.soundcard_duplex import Duplex, Glitch, Sound, identify
+from drivers.acoustic.sounder import Turns, check_tone, find_pulse
 
 _log = logging.getLogger(__name__)
 

@@ -1,9 +1,7 @@
 """One running PortAudio stream, in which what is played and what is heard share a count of frames."""
 
-import os
 import queue
 import time
-import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,30 +12,16 @@ import numpy as np
 from daq.config.soundcard import SoundCard
 from daq.errors import DeviceError, InputError
 from daq.stream import Stream
-from drivers.sounder import Tape
+from drivers.acoustic.sounder import Tape
+from drivers.portaudio import library, open_streams, rescanned_library
 
 Sound = Callable[[np.ndarray, int], None]  # fills silent output frames, given their age since it began
 
 _POLL_S = 0.05
-_ALSA_PATH = os.environ.get("ALSA_CONFIG_PATH", "/usr/share/alsa/alsa.conf")
-open_streams: "weakref.WeakSet[object]" = weakref.WeakSet()
 
 
 class Glitch(Exception):
     """The card lost or made up frames, and does not say how many."""
-
-
-def rescanned_library(alsa_file: Path) -> Any:
-    """The sounddevice module, once it has looked for cards afresh."""
-    audio = _library()
-    if not open_streams:  # PortAudio lists devices only as it starts, which would end any stream
-        _name_alsa_file(alsa_file)
-        try:
-            audio._terminate()
-            audio._initialize()
-        except audio.PortAudioError as error:
-            raise DeviceError(f"PortAudio cannot start: {error}; check alsa_file") from None
-    return audio
 
 
 def identify(card: SoundCard) -> str:
@@ -67,7 +51,7 @@ class Duplex:
     """Silent until `play`. If nobody takes its frames it stops by itself, and so falls silent."""
 
     def __init__(self, card: SoundCard) -> None:
-        self._card, self._audio = card, _library()
+        self._card, self._audio = card, library()
         self.tape = Tape()
         backlog = card.samples_in(card.timeout_s + card.capture_s) // card.period_frames + 2
         self._heard: queue.Queue[tuple[np.ndarray, str]] = queue.Queue(backlog)
@@ -154,34 +138,11 @@ class Duplex:
             raise self._audio.CallbackAbort from None
 
 
-def _library() -> Any:
-    try:
-        import sounddevice
-    except ImportError:
-        raise InputError(
-            "driver: a sound card needs the `audio` extra; pip install 'aerodaq[audio]'"
-        ) from None
-    except OSError as error:
-        raise InputError(
-            f"driver: a sound card needs the PortAudio library ({error}); on Debian, apt install libportaudio2"
-        ) from None
-    return sounddevice
-
-
-def _name_alsa_file(path: Path) -> None:
-    if not path.is_file():
-        os.environ["ALSA_CONFIG_PATH"] = _ALSA_PATH
-    elif set(str(path)) & set(" :"):
-        raise InputError(f"alsa_file: ALSA cannot read {path}; choose a path with no space or colon")
-    else:
-        os.environ["ALSA_CONFIG_PATH"] = f"{_ALSA_PATH}:{path}"
-
-
 @contextmanager
 def _reported(card: SoundCard) -> Iterator[None]:
     try:
         yield
-    except (_library().PortAudioError, ValueError) as error:
+    except (library().PortAudioError, ValueError) as error:
         if isinstance(error, InputError):
             raise
         raise DeviceError(

@@ -10,9 +10,9 @@ from daq.config.dataq import CLOCK_HZ, RANGES_V, TRIGGER_BIT, TURN_BIT, Dataq
 from daq.errors import DeviceError, InputError
 from daq.sample_clock import SampleClock
 from daq.stream import Stream
-from drivers.dataq_port import DataqPort
-from drivers.dataq_scan import BrokenScan, Scan
-from drivers.sounder import Turns, check_tone, find_pulse
+from drivers.acoustic.dataq_port import DataqPort
+from drivers.acoustic.dataq_scan import BrokenScan, Scan
+from drivers.acoustic.sounder import Turns, check_tone, find_pulse
 
 _log = logging.getLogger(__name__)
 

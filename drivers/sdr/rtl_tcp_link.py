@@ -30,7 +30,7 @@ class Opcode(IntEnum):
     BIAS_TEE = 0x0E
 
 
-class RtlLink:
+class RtlTcpLink:
     """Connects when it is made."""
 
     def __init__(self, settings: RtlTcp) -> None:

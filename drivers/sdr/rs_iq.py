@@ -11,8 +11,8 @@ from daq.config.receiver import exact_rate_hz
 from daq.config.rs_iq import MAX_CAPTURE_SAMPLES, RsIq
 from daq.errors import DeviceError, InputError
 from daq.stream import Stream
-from drivers.continuous import ContinuousDriver
 from drivers.scpi import ScpiLink
+from drivers.sdr.continuous import ContinuousDriver
 
 _RATE_TOLERANCE = 1e-3
 _FREQUENCY_TOLERANCE_HZ = 1.0

@@ -9,7 +9,7 @@ from zmq.utils.monitor import recv_monitor_message
 from daq.block import MAX_BLOCK_BYTES
 from daq.config.gnuradio import GnuRadio
 from daq.errors import DeviceError, InputError
-from drivers.gnuradio_tags import MAGIC, Tag, parse_header
+from drivers.sdr.gnuradio_tags import MAGIC, Tag, parse_header
 
 _QUEUED_MESSAGES = 4096
 _USED_TAGS = ("rx_freq", "rx_rate", "rx_time")

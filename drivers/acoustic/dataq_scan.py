@@ -8,8 +8,8 @@ import numpy as np
 from daq.config.dataq import Dataq
 from daq.errors import DeviceError
 from daq.stream import Stream
-from drivers.dataq_port import DataqPort
-from drivers.sounder import Tape
+from drivers.acoustic.dataq_port import DataqPort
+from drivers.acoustic.sounder import Tape
 
 _OVERFLOW = b"stop 01"
 _GUARD_SCANS = 8  # a slip may match the port by chance in one scan, but not in those behind it

@@ -11,9 +11,9 @@ from daq.config.rtl_tcp import RtlTcp
 from daq.errors import DeviceError, InputError
 from daq.sample_clock import SampleClock
 from daq.stream import Stream
-from drivers.clock_loss import ClockLoss
-from drivers.continuous import ContinuousDriver
-from drivers.rtl_link import Opcode, RtlLink
+from drivers.sdr.clock_loss import ClockLoss
+from drivers.sdr.continuous import ContinuousDriver
+from drivers.sdr.rtl_tcp_link import Opcode, RtlTcpLink
 
 _COUNTER_RUN_BYTES = 512
 
@@ -48,18 +48,18 @@ class RtlTcpDriver(ContinuousDriver):
         self._settings = settings
         self._rate_hz = settings.true_rate_hz
         self._block_settings = settings.block_settings()
-        self._link: RtlLink | None = None
+        self._link: RtlTcpLink | None = None
         self._clock: SampleClock | None = None
         self._loss = ClockLoss(float(self._rate_hz))
 
     def probe(self) -> str:
-        with closing(RtlLink(self._settings)) as link:
+        with closing(RtlTcpLink(self._settings)) as link:
             return _identity(self._tuner(link))
 
     def open(self) -> str:
         self.close()
         settings = self._settings
-        self._link = link = RtlLink(settings)
+        self._link = link = RtlTcpLink(settings)
         tuner = self._tuner(link)
         commands = {
             Opcode.DIRECT_SAMPLING: ("off", "i", "q").index(settings.direct_sampling),
@@ -102,7 +102,7 @@ class RtlTcpDriver(ContinuousDriver):
             )
         return self._clock.block(pairs, self._block_settings, clipped=pairs.min() == 0 or pairs.max() == 255)
 
-    def _discard_stale(self, link: RtlLink, stream: Stream) -> None:
+    def _discard_stale(self, link: RtlTcpLink, stream: Stream) -> None:
         """Commands run in turn, so all that follows the test counter has the new settings."""
         if self._settings.discard_s:
             left = self._settings.discard_s * self._rate_hz
@@ -114,14 +114,14 @@ class RtlTcpDriver(ContinuousDriver):
             link.send({Opcode.TEST_COUNTER: 0})
             self._discard_until(link, stream, counting=False)
 
-    def _discard_until(self, link: RtlLink, stream: Stream, *, counting: bool) -> None:
+    def _discard_until(self, link: RtlTcpLink, stream: Stream, *, counting: bool) -> None:
         deadline_s = time.monotonic() + self._settings.timeout_s
         while _has_counter(link.receive(stream, whole=True)) != counting:
             if time.monotonic() > deadline_s:
                 raise link.failure("the test counter does not switch; if this server has none, set discard_s")
             stream.wait(0)
 
-    def _tuner(self, link: RtlLink) -> _Tuner:
+    def _tuner(self, link: RtlTcpLink) -> _Tuner:
         tuner = _TUNERS.get(link.tuner_type, _UNKNOWN_TUNER)
         frequency_hz = self._settings.frequency_hz
         if self._settings.direct_sampling != "off":

@@ -16,9 +16,9 @@ from daq.errors import DeviceError
 from daq.sample_clock import SampleClock
 from daq.stream import Stream
 from daq.utc import SECOND_NS
-from drivers.clock_loss import ClockLoss
-from drivers.continuous import ContinuousDriver
-from drivers.gnuradio_link import GnuRadioLink, Run
+from drivers.sdr.clock_loss import ClockLoss
+from drivers.sdr.continuous import ContinuousDriver
+from drivers.sdr.gnuradio_link import GnuRadioLink, Run
 
 _IDENTITY = "GNU Radio ZMQ PUB Sink"
 _BLOCK_S = 0.05

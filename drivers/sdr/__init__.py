@@ -1,0 +1,1 @@
+"""Free-running radio receivers: rtl_tcp, GNU Radio, and Rohde & Schwarz analysers."""
