@@ -4,9 +4,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure, FigureBase
 
+from services.plots.heights import draw_profile, draw_variable
 from services.plots.page import WIDTH_IN
 from services.plots.section import section_key
-from services.plots.wind import draw_profile, draw_variable
 
 
 def overview(figure: Figure, dataset: xr.Dataset, moment: np.datetime64) -> None:
