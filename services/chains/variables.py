@@ -131,13 +131,28 @@ _METEORS: dict[str, Attributes] = {
     "direction_qc": _flags(
         "0 for a good direction, else the reasons for its rejection", Reason, "status_flag"
     ),
+    "offset": _quantity("frequency in the receiver's output", "Hz"),
+    "frequency": _quantity("the echo's radio frequency", "Hz"),
+    "bandwidth": _quantity("width of a wide-band echo; none for a line", "Hz"),
+    "spectrum": _quantity("power, in dB of squared input units", _DECIBEL),
+    "i": _quantity("in-phase samples, with the echo at 0 Hz", "1"),
+    "q": _quantity("quadrature samples", "1"),
+    "scale": _quantity("input units in one count of i and q", "1"),
+    "sample_rate": _quantity("rate of i and q", "Hz"),
+    "lead": _quantity("time from the first sample to the event's start", "s"),
+    "echoes": _quantity("good echoes that began in the window", "1"),
+    "hourly_rate": _quantity("echoes per observed hour", "h-1"),
+    "observed_time": _quantity("time that was searched for echoes", "s"),
+    "open_share": _quantity("share of the observed time with a good echo", "1"),
+    "set_aside": _quantity("events that were rejected", "1"),
 }
 
 
-def meteor_variables(**values: ArrayLike) -> dict[str, Variable]:
-    """The figures of one echo. Some names mean something else than in a profile."""
+def meteor_variables(*dimensions: str, dtype: type | None = None, **values: ArrayLike) -> dict[str, Variable]:
+    """The figures of echoes. Some names mean something else than in a profile."""
     return {
-        name: _variable((), each, _METEORS.get(name) or _CATALOGUE[name]) for name, each in values.items()
+        name: _variable(dimensions, each, _METEORS.get(name) or _CATALOGUE[name], dtype)
+        for name, each in values.items()
     }
 
 
@@ -184,9 +199,12 @@ def radio_axes(dimension: str, **values: ArrayLike) -> dict[str, Variable]:
     }
 
 
-def _variable(dimensions: tuple[str, ...], values: ArrayLike, attributes: Attributes) -> Variable:
+def _variable(
+    dimensions: tuple[str, ...], values: ArrayLike, attributes: Attributes, dtype: type | None = None
+) -> Variable:
     array = np.asarray(values)
-    return Variable(dimensions, array.astype(np.float32 if array.dtype.kind == "f" else np.int32), attributes)
+    usual = np.float32 if array.dtype.kind == "f" else np.int32
+    return Variable(dimensions, array.astype(dtype or usual), attributes)
 
 
 def variables(*dimensions: str, **values: ArrayLike) -> dict[str, Variable]:
