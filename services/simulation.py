@@ -10,8 +10,8 @@ from daq.config.station import StationConfig
 from daq.errors import InputError
 from daq.plugins import find
 from hardware_sim.atmosphere import Atmosphere, Weather
-from hardware_sim.fm_transmitter import FmTransmitter
-from hardware_sim.modem_pair import ModemPair, PairSettings
+from hardware_sim.link.fm_transmitter import FmTransmitter
+from hardware_sim.link.modem_pair import ModemPair, PairSettings
 
 
 def weather_of(config: StationConfig) -> Weather:

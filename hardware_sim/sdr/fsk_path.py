@@ -10,8 +10,8 @@ import numpy as np
 from msgspec import Meta
 
 from daq.config.section import NonNegative
+from hardware_sim.link.trails import Trail, TrailSettings, trails
 from hardware_sim.sdr.signal import Signal
-from hardware_sim.trails import Trail, TrailSettings, trails
 
 _EPOCH_S = 600  # trails are drawn afresh for each, so that any process finds the same ones
 

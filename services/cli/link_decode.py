@@ -24,7 +24,7 @@ def decode(path: Path, baud: float, channel: int, as_json: bool) -> None:
     The signal is G3RUH FSK. Only frames with a valid CRC are shown; with none, the exit status is 1.
     """
     from daq.formats.wav import WavFile
-    from drivers import ax25
+    from drivers.link import ax25
     from dsp.fsk_packet import audio_bits, g3ruh_frames
 
     file = WavFile(path)

@@ -70,8 +70,8 @@ def simulate(*, reference: bool, as_json: bool, **options: Any) -> None:
 
 
 def _plan(options: dict[str, Any]) -> Any:
-    from drivers.modem import Air
-    from hardware_sim.trails import TrailSettings
+    from drivers.link.modem import Air
+    from hardware_sim.link.trails import TrailSettings
     from services.link.planning.plan import Plan
     from services.link.protocol import Radio
 

@@ -15,10 +15,10 @@ import serial
 
 from daq.config.fsk import Fsk
 from daq.errors import DeviceError
-from drivers import audio_transmitter
-from drivers.audio_transmitter import AudioTransmitter
-from drivers.keying import RigctldKey, SerialKey
-from drivers.transmit_limits import TransmitLimits
+from drivers.link import audio_transmitter
+from drivers.link.audio_transmitter import AudioTransmitter
+from drivers.link.keying import RigctldKey, SerialKey
+from drivers.link.transmit_limits import TransmitLimits
 from tests.support import free_port, wait_for
 
 

@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 
 from daq.config.kiss import Kiss
 from daq.errors import DeviceError
-from drivers import ax25
-from drivers.kiss import Deframer, KissModem, framed
-from drivers.transmit_limits import TransmitLimits
-from hardware_sim.modem_pair import ModemPair, PairSettings
-from hardware_sim.trails import TrailSettings
+from drivers.link import ax25
+from drivers.link.kiss import Deframer, KissModem, framed
+from drivers.link.transmit_limits import TransmitLimits
+from hardware_sim.link.modem_pair import ModemPair, PairSettings
+from hardware_sim.link.trails import TrailSettings
 from tests.support import wait_for
 
 awkward = st.lists(st.sampled_from(b"\xc0\xdb\xdc\xdd\x00\xff"), max_size=30).map(bytes)

@@ -3,7 +3,7 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from hardware_sim.trails import TrailSettings, trails
+from hardware_sim.link.trails import TrailSettings, trails
 
 
 def test_waits_and_durations_are_exponential():

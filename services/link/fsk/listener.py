@@ -8,7 +8,7 @@ import numpy as np
 from daq.block import Block
 from daq.config.fsk import Fsk
 from daq.errors import InputError
-from drivers.modem import Heard
+from drivers.link.modem import Heard
 from dsp.fsk import Demodulator, least_rate_hz
 from services.chains.baseband import FLAT_SHARE, Frame, Tuner
 

@@ -16,9 +16,9 @@ from daq.config.section import suggest
 from daq.config.station import StationConfig
 from daq.errors import DeviceError, InputError
 from daq.utc import SECOND_NS
-from drivers.audio_transmitter import AudioTransmitter
-from drivers.modem import Air, Heard
-from drivers.transmit_limits import TransmitLimits
+from drivers.link.audio_transmitter import AudioTransmitter
+from drivers.link.modem import Air, Heard
+from drivers.link.transmit_limits import TransmitLimits
 from dsp.fsk_frames import LEAD_BITS, MAX_FRAME_BYTES, burst_audio
 from services.link.fsk.listener import Listener
 

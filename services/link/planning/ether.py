@@ -7,7 +7,7 @@ import random
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from drivers.modem import Heard
+from drivers.link.modem import Heard
 from services.link.planning.path import Path
 from services.link.protocol import Endpoint, Radio
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hardware_sim.trails import Trail
+from hardware_sim.link.trails import Trail
 
 _BANDWIDTH_FACTOR = math.log(500) / 10**1.5  # the reference receiver makes 1 error in 1000 at 15 dB
 _SYNC_BITS = 24

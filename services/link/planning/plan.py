@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hardware_sim.trails import TrailSettings, trails
+from hardware_sim.link.trails import TrailSettings, trails
 from services.link.planning.ether import Ether
 from services.link.planning.path import Path
 from services.link.planning.reference import PAYLOAD_BITS, StopAndWait

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
-from drivers.modem import Air, Heard
+from drivers.link.modem import Air, Heard
 from services.link.protocol.blocks import BLOCK_BYTES
 from services.link.protocol.frames import LENGTHS, Ask, Kind, kind_of
 from services.link.protocol.session import Receiver, Session

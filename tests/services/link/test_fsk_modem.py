@@ -16,7 +16,7 @@ from daq.bus.publisher import Publisher
 from daq.config.fsk import Fsk
 from daq.config.station import build
 from daq.errors import InputError
-from hardware_sim.fm_transmitter import FmTransmitter
+from hardware_sim.link.fm_transmitter import FmTransmitter
 from hardware_sim.sdr.band import Band
 from hardware_sim.sdr.settings import BandSimulation
 from services.link.fsk.listener import Listener

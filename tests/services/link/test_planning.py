@@ -4,7 +4,7 @@ import pytest
 from click.testing import CliRunner
 
 from daq.errors import InputError
-from hardware_sim.trails import Trail
+from hardware_sim.link.trails import Trail
 from services.cli.link_simulate import simulate
 from services.link.planning.ether import Ether
 from services.link.planning.path import Path

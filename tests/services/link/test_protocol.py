@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from drivers.modem import Air, Heard
-from drivers.transmit_limits import TransmitLimits
-from hardware_sim.trails import Trail, TrailSettings, trails
+from drivers.link.modem import Air, Heard
+from drivers.link.transmit_limits import TransmitLimits
+from hardware_sim.link.trails import Trail, TrailSettings, trails
 from services.link.planning.ether import Ether
 from services.link.planning.path import Path
 from services.link.protocol import MAX_MESSAGE_BYTES, Base, Outgoing, Radio, Remote, blocks

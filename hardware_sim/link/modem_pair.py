@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from daq.config.section import NonNegative, PathText, Section
+from hardware_sim.link.trails import TrailSettings, trails
 from hardware_sim.ports.terminal import Terminal
-from hardware_sim.trails import TrailSettings, trails
 
 _FEND, _FESC, _TFEND, _TFESC = 0xC0, 0xDB, 0xDC, 0xDD
 _TX_DELAY, _TX_TAIL = 1, 4

@@ -11,9 +11,9 @@ import serial
 
 from daq.config.kiss import Kiss
 from daq.errors import DeviceError
-from drivers import ax25
-from drivers.modem import Air, Heard
-from drivers.transmit_limits import TransmitLimits
+from drivers.link import ax25
+from drivers.link.modem import Air, Heard
+from drivers.link.transmit_limits import TransmitLimits
 
 _END, _ESCAPE, _ESCAPED_END, _ESCAPED_ESCAPE = b"\xc0", b"\xdb", b"\xdb\xdc", b"\xdb\xdd"
 _DATA, _TX_DELAY, _PERSISTENCE, _SLOT_TIME, _TX_TAIL, _FULL_DUPLEX = range(6)

@@ -13,9 +13,9 @@ import numpy as np
 
 from daq.config.fsk import Fsk
 from daq.errors import DeviceError
-from drivers.keying import Key, RigctldKey, SerialKey
+from drivers.link.keying import Key, RigctldKey, SerialKey
+from drivers.link.transmit_limits import TransmitLimits
 from drivers.portaudio import open_streams, rescanned_library
-from drivers.transmit_limits import TransmitLimits
 
 _log = logging.getLogger(__name__)
 _KEYING_S = 0.02  # allowed for keying and unkeying

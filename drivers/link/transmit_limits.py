@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
-from drivers.burst_journal import BurstJournal
+from drivers.link.burst_journal import BurstJournal
 
 _MAX_BURST_S = 1.0
 _ROUNDING_S = 1e-6

@@ -10,13 +10,9 @@ class Air:
     """What a modem costs in air time, and what it can tell."""
 
     bit_rate: float
-    lead_bits: (
-        int  # its own, before each frame: preamble and sync word, or a TNC's flags, addresses and check
-    )
+    lead_bits: int  # its own, for each frame: preamble and sync word, or a TNC's flags, addresses and check
     turn_round_s: float  # from the end of a frame heard to the start of one sent, and the reverse
-    streams: (
-        bool  # it hands over a frame's bytes as they come, errors and all; else only whole, checked frames
-    )
+    streams: bool  # it hands over bytes as they come, errors and all; else only whole, checked frames
     max_frame_bytes: int
     keying_s: float = 0.0  # counted against the limits for each burst, besides its bits
 
