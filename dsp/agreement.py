@@ -41,12 +41,12 @@ def circular_agreement(a_deg: np.ndarray, b_deg: np.ndarray) -> Agreement:
     line = agreement(*unwrap_pairs(a_deg, b_deg))
     return line._replace(
         bias=_mean_deg(a_deg - b_deg),
-        rms=float(np.sqrt(np.mean(wrap_deg(a_deg - b_deg) ** 2))),
+        rms=float(np.sqrt(np.mean(_wrap_deg(a_deg - b_deg) ** 2))),
         correlation=_circular_correlation(a_deg, b_deg) if np.isfinite(line.correlation) else np.nan,
     )
 
 
-def wrap_deg(angle_deg: np.ndarray) -> np.ndarray:
+def _wrap_deg(angle_deg: np.ndarray) -> np.ndarray:
     """Into -180 to 180."""
     return (angle_deg + 180) % 360 - 180
 
@@ -54,8 +54,8 @@ def wrap_deg(angle_deg: np.ndarray) -> np.ndarray:
 def unwrap_pairs(a_deg: np.ndarray, b_deg: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Adds whole turns, so that `b` is continuous about its mean and `a` lies beside `b`."""
     centre_deg, bias_deg = _mean_deg(b_deg) % 360, _mean_deg(a_deg - b_deg)
-    b_deg = centre_deg + wrap_deg(b_deg - centre_deg)
-    return b_deg + bias_deg + wrap_deg(a_deg - b_deg - bias_deg), b_deg
+    b_deg = centre_deg + _wrap_deg(b_deg - centre_deg)
+    return b_deg + bias_deg + _wrap_deg(a_deg - b_deg - bias_deg), b_deg
 
 
 def _finite_pairs(a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -19,7 +19,7 @@ def correlation_dimension(series: ArrayLike, delay: int | None = None) -> float:
     `delay` is in samples; by default it is where the autocorrelation has fallen to 1/e. With a few
     thousand samples, dimensions above 3 come out too low or not at all.
     """
-    slopes = embedded_dimensions(series, delay)[_FIRST_ON_RISE - 1 :]
+    slopes = _embedded_dimensions(series, delay)[_FIRST_ON_RISE - 1 :]
     if not np.isfinite(slopes).all():
         return np.nan
     rise, start = np.polyfit(np.arange(_FIRST_ON_RISE, _EMBEDDINGS + 1), slopes, 1)
@@ -29,7 +29,7 @@ def correlation_dimension(series: ArrayLike, delay: int | None = None) -> float:
     return float(meeting) if rise < _STEEPEST_RISE and 0 < meeting < _FIRST_ON_RISE else np.nan
 
 
-def embedded_dimensions(series: ArrayLike, delay: int | None = None) -> np.ndarray:
+def _embedded_dimensions(series: ArrayLike, delay: int | None = None) -> np.ndarray:
     """D(n), the slope of the logarithm of the correlation sum, for n = 1 to 10.
 
     The sum has a Gaussian kernel (Diks, 1996). White noise then makes D(n) a straight line through

@@ -8,7 +8,7 @@ import numpy as np
 from dsp.peaks import Peaks
 from dsp.spectra import fold
 
-MAX_FALL_M_S = 12.0  # the largest drops, in thin air
+_MAX_FALL_M_S = 12.0  # the largest drops, in thin air
 _SNOW_FALL_M_S = 0.7
 _MIN_IMAGE_DB = 15.0
 _DYNAMIC_RANGE_DB = 30.0
@@ -66,13 +66,13 @@ def alone_in_range(peaks: Peaks, nyquist: float, tolerance: float) -> np.ndarray
 def fall_speed(velocity: np.ndarray, nyquist: float) -> np.ndarray:
     """How fast a vertical beam's peak falls. Rain may fold round to the top of the axis; air does not."""
     wrapped = 2 * nyquist - velocity
-    return np.where((velocity > nyquist / 2) & (wrapped <= MAX_FALL_M_S), wrapped, -velocity)
+    return np.where((velocity > nyquist / 2) & (wrapped <= _MAX_FALL_M_S), wrapped, -velocity)
 
 
 def falling(peaks: Peaks, candidate: np.ndarray, nyquist: float, min_fall: float) -> np.ndarray:
     """Precipitation in a vertical beam: wide, fast, and several gates deep; and the slower snow on top of it."""
     fall = np.where(candidate, fall_speed(peaks.velocity, nyquist), np.nan)
-    rain = (fall >= min_fall) & (fall <= MAX_FALL_M_S) & (peaks.width > _MIN_DROP_SPREAD * fall)
+    rain = (fall >= min_fall) & (fall <= _MAX_FALL_M_S) & (peaks.width > _MIN_DROP_SPREAD * fall)
     # It reaches the ground, so the gates below the first count as wet.
     wet: np.ndarray = np.r_[np.ones(_MIN_RAIN_GATES - 2), rain.any(axis=-1)]
     deep = np.convolve(wet, np.ones(_MIN_RAIN_GATES), "valid") == _MIN_RAIN_GATES
@@ -91,7 +91,7 @@ def rain_beside_air(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Pairs in one spectrum where the wider peak lies a fall speed below the other: (rain, air)."""
     below = (_theirs(peaks.velocity) - _mine(peaks.velocity)) % (2 * nyquist)
-    pair = (below >= min_fall) & (below <= MAX_FALL_M_S) & _mine(candidate) & _theirs(candidate)
+    pair = (below >= min_fall) & (below <= _MAX_FALL_M_S) & _mine(candidate) & _theirs(candidate)
     pair &= (_mine(peaks.width) > _theirs(peaks.width)) & (
         np.minimum(_mine(peaks.margin), _theirs(peaks.margin)) > 2
     )

@@ -10,13 +10,13 @@ from dsp.moments import velocity_at, velocity_step
 from dsp.noise import detection_thresholds, estimate_noise
 from dsp.spectra import HANN_VARIANCE_BINS2, Spectra, fold
 
-MAX_PEAKS = 4
+_MAX_PEAKS = 4
 _EXTRA_PEAK_DEVIANCE = 16.0  # three more parameters gain so much by chance once in a thousand fits
 
 
 @dataclass(frozen=True)
 class Peaks:
-    """Shape (..., MAX_PEAKS), padded with NaN; `noise`, the mean of a bin, lacks the last axis.
+    """Shape (..., _MAX_PEAKS), padded with NaN; `noise`, the mean of a bin, lacks the last axis.
 
     `width` has the window's share taken off. `margin` is 1 at the detection threshold.
     """
@@ -50,7 +50,7 @@ def find_peaks(
     )
     thresholds = detection_thresholds(bins, spectra.averages, spectra.bin_correlation, false_alarm)
     independent = spectra.averages / spectra.bin_correlation
-    found = np.full((7, len(power), MAX_PEAKS), np.nan)
+    found = np.full((7, len(power), _MAX_PEAKS), np.nan)
     _fit_all(power, background, trust, thresholds, float(spectra.averages), independent, found)
     log_height, centre, log_width, _, centre_var, log_width_var, margin = found.reshape(7, *shape[:-1], -1)
     width_bins = np.exp(log_width)
@@ -89,8 +89,8 @@ def _fit_all(
     found: np.ndarray,
 ) -> None:
     bins = spectra.shape[1]
-    trial, variances = np.empty((MAX_PEAKS, 3)), np.empty((MAX_PEAKS, 3))
-    margins, ratio, model = np.empty(MAX_PEAKS), np.empty(bins), np.empty(bins)
+    trial, variances = np.empty((_MAX_PEAKS, 3)), np.empty((_MAX_PEAKS, 3))
+    margins, ratio, model = np.empty(_MAX_PEAKS), np.empty(bins), np.empty(bins)
     for row in range(len(spectra)):
         spectrum, floor = spectra[row], background[row]
         for index in range(bins):
@@ -114,7 +114,7 @@ def _fit_all(
                 found[6, row, peak] = margins[peak]
             for index in range(bins):
                 ratio[index] = spectrum[index] / model[index]
-            if count == MAX_PEAKS or not gaussians.seed_peaks(
+            if count == _MAX_PEAKS or not gaussians.seed_peaks(
                 ratio, model, thresholds, trial[count : count + 1], margins[count:]
             ):
                 break

@@ -53,7 +53,7 @@ def gate_spectra(series: np.ndarray) -> np.ndarray:
     return transforms.real**2 + transforms.imag**2
 
 
-def noise_excess(spectra: np.ndarray) -> np.ndarray:
+def _noise_excess(spectra: np.ndarray) -> np.ndarray:
     """Each ping's noise as a multiple of the quiet pings', for spectra of shape (pings, gates, bins).
 
     An echo fills few bins, so the median bin is noise. A ping that is silent or not finite gives infinity.
@@ -69,4 +69,4 @@ def noise_excess(spectra: np.ndarray) -> np.ndarray:
 
 def usable_pings(spectra: np.ndarray, max_excess_db: float = 5.0) -> np.ndarray:
     """Marks the pings that add more than their noise takes away. Noise that never stops rejects none."""
-    return noise_excess(spectra) < 10 ** (max_excess_db / 10)
+    return _noise_excess(spectra) < 10 ** (max_excess_db / 10)

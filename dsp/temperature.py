@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp.sound import SPEED_PER_ROOT_KELVIN
+from dsp.sound import SPEED_PER_ROOT_KELVIN, ZERO_CELSIUS_K
 
 _VAPOUR_LIGHTNESS = 0.378  # one less the ratio of the molar masses of water and dry air
 _GRAVITY_OVER_GAS_K_M = 0.03416
@@ -20,7 +20,7 @@ def true_temperature_k(
     pressure_pa = surface_pa * np.exp(-_GRAVITY_OVER_GAS_K_M * np.asarray(height_m) / virtual_k)
     kelvin = virtual_k
     for _ in range(12):
-        saturation_pa = 611.2 * np.exp(17.67 * (kelvin - 273.15) / (kelvin - 29.65))
+        saturation_pa = 611.2 * np.exp(17.67 * (kelvin - ZERO_CELSIUS_K) / (kelvin - 29.65))
         vapour_share = np.asarray(relative_humidity) * saturation_pa / pressure_pa
         kelvin = (kelvin + virtual_k * (1 - _VAPOUR_LIGHTNESS * vapour_share)) / 2  # halving steadies it
     return kelvin

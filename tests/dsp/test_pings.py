@@ -6,7 +6,8 @@ from dsp.shear import vertical_shear
 from dsp.sound import speed_of_sound
 from dsp.stray_tones import mean_without_tones
 from dsp.wind import Wind
-from services.chains.profiler.limits import LimitSettings, wind_alarms
+from services.chains.profiler.limits import wind_alarms
+from services.chains.profiler.settings import LimitSettings
 
 
 def test_the_speed_of_sound_is_the_handbooks():

@@ -13,7 +13,7 @@ from services.chains.quality import Reason
 
 ONSET_ROWS = 6  # a head echo and the rise of its trail fall within these
 AHEAD_ROWS = 96  # a burst is judged on these
-SNIPPET_SAMPLES = 4096
+_SNIPPET_SAMPLES = 4096
 _LEAD_ROWS = 4
 _TRACE_ROWS = 48
 _NARROW_RATE_HZ = 750.0
@@ -101,7 +101,7 @@ class Echo:
         self.is_over |= bool(self.reasons)  # the background will take it over
         if not self.reasons:
             row, decimation = self.first_row - _LEAD_ROWS, self._decimation
-            samples = self._held.zoom(row, SNIPPET_SAMPLES, self._centre_hz, decimation)
+            samples = self._held.zoom(row, _SNIPPET_SAMPLES, self._centre_hz, decimation)
             self.snippet = Snippet(self._held.time_ns(row), self._held.rate_hz / decimation, samples)
 
     @property

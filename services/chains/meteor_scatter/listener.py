@@ -9,7 +9,7 @@ from dsp.onsets import Background, new_bands, new_lines
 from services.chains.meteor_scatter.echo import AHEAD_ROWS, ONSET_ROWS, Echo
 from services.chains.meteor_scatter.spectrogram import Spectrogram
 
-STEP_ROWS = 16
+_STEP_ROWS = 16
 _RECENT_ROWS = 64
 _LEAST_RECENT_ROWS = 8
 _EARLIER_STEPS = 120
@@ -41,8 +41,8 @@ class Listener:
     def steps(self, is_final: bool = False) -> list[Step]:
         steps = []
         while self._row < self.held.end_row:
-            stop = min(self._row - self._row % STEP_ROWS + STEP_ROWS, self.held.end_row)
-            if not is_final and stop + AHEAD_ROWS + STEP_ROWS > self.held.end_row:
+            stop = min(self._row - self._row % _STEP_ROWS + _STEP_ROWS, self.held.end_row)
+            if not is_final and stop + AHEAD_ROWS + _STEP_ROWS > self.held.end_row:
                 break
             steps.append(self._step(self._row, stop, is_final and stop == self.held.end_row))
             self._row = stop
@@ -70,7 +70,7 @@ class Listener:
         means = list(self._earlier)[-_NOISE_STEPS:]
         if len(means) < _NOISE_STEPS:
             ahead = (
-                self.held.power(row, row + STEP_ROWS) for row in range(start, start + AHEAD_ROWS, STEP_ROWS)
+                self.held.power(row, row + _STEP_ROWS) for row in range(start, start + AHEAD_ROWS, _STEP_ROWS)
             )
             means += [each.mean(axis=0) for each in map(_audible, ahead) if len(each)]
         return np.sort(np.transpose(means))[:, len(means) // 2]

@@ -6,8 +6,6 @@ from dsp.shear import Shear, vertical_shear
 from dsp.wind import Wind
 from services.chains.profiler.settings import LimitSettings
 
-__all__ = ["LimitSettings", "alarms_have_lapsed", "profile_shear", "wind_alarms"]
-
 _SURE_ERRORS = 2.5  # of the vector, which is about 3.5 sigmas along any one direction
 
 
