@@ -158,7 +158,7 @@ class _RedPitayaDigitiser:
             "SOUR1:FUNC ARBITRARY",
             "SOUR1:TRAC:DATA:DATA " + ",".join(map(str, _envelope(settings))),
             f"SOUR1:FREQ:FIX {settings.waveform_hz:.12g}",
-            f"SOUR1:VOLT {settings.pulse_volts:.6f}",
+            f"SOUR1:VOLT {settings.pulse_v:.6f}",
             "SOUR1:BURS:STAT BURST",
             f"SOUR1:BURS:NCYC {settings.pulses_per_dwell // settings.pulses_per_cycle}",
             "SOUR1:BURS:NOR 1",

@@ -14,7 +14,7 @@ Input = Annotated[int, Meta(ge=0, le=63)]
 Point = tuple[float, float, float]  # metres east, north and up
 
 
-class Receiver(Section, frozen=True, kw_only=True):
+class BistaticReceiver(Section, frozen=True, kw_only=True):
     """One microphone of a bistatic sodar, and the volume of air where its beam crosses the transmitter's."""
 
     input: Input
@@ -42,7 +42,7 @@ class AcousticSounder(Section, frozen=True, kw_only=True):
     doppler_input: Input = 2
 
     transmitter_m: Point = (0.0, 0.0, 0.0)  # bistatic
-    receivers: tuple[Receiver, ...] = ()
+    receivers: tuple[BistaticReceiver, ...] = ()
 
     @property
     def true_rate_hz(self) -> Fraction:

@@ -24,7 +24,7 @@ class RedPitaya(PulsedRadar, frozen=True, kw_only=True):
     beam_pins: tuple[str, ...] = ()  # left empty: DIO0_N upward, as many as the beams need
     beam_settle_s: Annotated[float, Meta(ge=0, le=10)] = 0.0
     input_gain: Literal["LV", "HV"] = "LV"
-    pulse_volts: Annotated[float, Meta(gt=0, le=1)] = 1.0
+    pulse_v: Annotated[float, Meta(gt=0, le=1)] = 1.0
     timeout_s: Timeout = 5.0
 
     @property

@@ -17,7 +17,7 @@ _KEY = re.compile(r"(processing(\[\d{1,3}])?\.)?\w{1,64}", re.ASCII)
 _FILE_ONLY = {
     *("driver", "identity", "simulation", "processing", "chain", "name"),  # what the instrument is
     *("address", "port", "beam_pins", "beams"),  # how it is wired
-    *("max_duty_cycle", "pulse_volts", "beam_settle_s"),  # what protects its transmitter
+    *("max_duty_cycle", "pulse_v", "beam_settle_s"),  # what protects its transmitter
 }
 
 

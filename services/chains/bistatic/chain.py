@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from daq.block import Block, Header
-from daq.config.acoustic import AcousticSounder, Receiver
+from daq.config.acoustic import AcousticSounder, BistaticReceiver
 from daq.config.site import Site
 from daq.errors import InputError
 from daq.product import LIVE, Product
@@ -99,7 +99,8 @@ class BistaticChain(Chain):
     def warm_up(self) -> None:
         places = [(50.0, 0.0, 0.0), (0.0, 50.0, 0.0), (-50.0, 0.0, 0.0)]
         receivers = [
-            Receiver(input=n, position_m=each, volume_m=(0, 0, 50)) for n, each in enumerate(places, 1)
+            BistaticReceiver(input=n, position_m=each, volume_m=(0, 0, 50))
+            for n, each in enumerate(places, 1)
         ]
         sounder = AcousticSounder(
             mode="bistatic", frequency_hz=4000, sample_rate_hz=16_000, receivers=tuple(receivers)

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from daq.block import Header
-from daq.config.acoustic import Point, Receiver
+from daq.config.acoustic import BistaticReceiver, Point
 from daq.config.section import Section, convert
 from daq.errors import InputError
 from dsp.bistatic import projection_vectors
@@ -27,7 +27,7 @@ _SHORTEST_S = 0.5
 
 class _Geometry(Section, frozen=True, kw_only=True):
     transmitter_m: Point
-    receivers: tuple[Receiver, ...]
+    receivers: tuple[BistaticReceiver, ...]
 
 
 @dataclass(frozen=True, eq=False)

@@ -117,7 +117,7 @@ def test_spectrum_and_watch_in_each_form(live, tmp_path):
         ("set radar gates=", "not been set"),
         ("set radar gates=99999999999999999999999", "cannot be sent"),
         ("set radar \x1b[2J=1", r"\x1b[2J"),
-        ("set radar pulse_volts=0.5", "only in the station's file"),
+        ("set radar pulse_v=0.5", "only in the station's file"),
         ("set radar beam_pins=['DIO3_N','DIO4_N']", "only in the station's file"),
     ],
 )
