@@ -126,7 +126,7 @@ def _needs(config: StationConfig, process: str) -> Any:
     talks_to = {
         "driver": [],
         "worker": [f"{name}.driver"],
-        "link": [*config.workers, "monitor"],
+        "link": [*config.drivers, *config.workers, "monitor"],
         "archive": config.producers,
         "monitor": config.processes,
         "console": ["monitor"],

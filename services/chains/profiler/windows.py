@@ -7,11 +7,11 @@ import numpy as np
 
 from daq.product import Product
 from daq.utc import SECOND_NS, window_of
+from services.chains.labels import Labels
 from services.chains.profiler.dwell import Dwell, Radials
 from services.chains.profiler.inversion import Profile, invert, wind_heights
 from services.chains.profiler.limits import alarms_have_lapsed, wind_alarms
 from services.chains.profiler.products import (
-    Labels,
     live_product,
     moments_product,
     spectra_product,
@@ -19,6 +19,7 @@ from services.chains.profiler.products import (
 )
 from services.chains.profiler.selection import select
 from services.chains.profiler.settings import ProfilerSettings
+from services.chains.steps import step_of
 
 _SPAN_NS = 360 * SECOND_NS  # the wind is taken to hold for so long
 _CONTEXT_DWELLS = 3  # of each beam; a span with fewer borrows from before it
@@ -52,8 +53,7 @@ class Profiler:
                 products, self._earlier = self.flush(), []
         products += self.advance(look.time_ns)
         start_ns, end_ns = self._window = window_of(look.time_ns, self._settings.average_s)
-        span_ns = -((start_ns - end_ns) // math.ceil((end_ns - start_ns) / _SPAN_NS))
-        self._span_end_ns = min(look.time_ns + span_ns - (look.time_ns - start_ns) % span_ns, end_ns)
+        self._span_end_ns = step_of(look.time_ns, self._window, math.ceil((end_ns - start_ns) / _SPAN_NS))[1]
         self._span.append(dwell)
         self._unshown = True
         return products
