@@ -1,9 +1,13 @@
 import os
+import time
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from daq.config.site import Site
+from services.chains.radar.chain import RadarChain
+from services.chains.radar.settings import RadarSettings
 from services.wisdom import keep_wisdom
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -19,6 +23,12 @@ _WAITING = (
     "test_keyed",
     "client/",
 )
+
+
+def pytest_sessionstart(session):
+    """Compiles before the workers start. Stations that wait for it would take the cores from it."""
+    if getattr(session.config.option, "numprocesses", None) and not hasattr(session.config, "workerinput"):
+        RadarChain("radar", RadarSettings(), Site()).warm_up()
 
 
 def pytest_collection_modifyitems(items):
@@ -41,3 +51,10 @@ def shared():
         reason = f"no reference recordings in {folder}; set AERODAQ_REFERENCE_DATA"
         pytest.fail(reason) if os.environ.get("CI") else pytest.skip(reason)
     return folder
+
+
+@pytest.fixture
+def fixed_hour(monkeypatch):
+    """The simulated sky follows the date, so a test of single dwells needs the same date every time."""
+    start_ns = time.monotonic_ns()
+    monkeypatch.setattr(time, "time_ns", lambda: 1_779_915_600 * 10**9 + time.monotonic_ns() - start_ns)

@@ -96,18 +96,18 @@ def test_the_generator_sends_the_code_in_one_finite_burst(code):
     [{}, {"pulse_code": "barker5"}, {"pulse_code": "complementary4"}, IF_INPUT, {"gate_spacing_m": 60}],
     ids=str,
 )
-def test_each_beam_shows_the_radial_wind(changes):
+def test_each_beam_shows_the_radial_wind(changes, fixed_hour):
     settings = radar(pulses_per_dwell=2048, **changes)
     with board(settings, echo_gain_db=10), opened(settings) as driver:
         stream = Stream("radar")
         blocks = [driver.read(stream) for _ in settings.beams]
     for block, beam in zip(blocks, settings.beams, strict=True):
         assert block.header.settings == settings.block_settings(beam)
-        rows = gated(block, settings)[:, :6]
+        rows = gated(block, settings)[:, 4:10]  # clear of a Barker code's sidelobes from the near echo
         lag = 16 // settings.pulses_per_cycle
         measured = -np.angle(np.sum(rows[lag:] * rows[:-lag].conj())) / (4 * np.pi * 1.6e-3) * 0.32764
         zenith = np.radians(beam.zenith_deg)
-        u, _, w = AIR.wind((1500 + settings.gate_spacing_m) * np.cos(zenith), block.header.time_ns)
+        u, _, w = AIR.wind((1500 + 6 * settings.gate_spacing_m) * np.cos(zenith), block.header.time_ns)
         truth = u * np.sin(np.radians(beam.azimuth_deg)) * np.sin(zenith) + w * np.cos(zenith)
         assert measured == pytest.approx(truth, abs=0.8)
         assert abs(truth) > 1.6 or not beam.zenith_deg
