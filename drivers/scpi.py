@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import cast
+from typing import Any, cast
 
 import pyvisa
 from pyvisa.constants import VI_FALSE, VI_TRUE, ResourceAttribute, StatusCode
@@ -38,6 +38,8 @@ class ScpiLink:
         except Exception as error:  # pyvisa-py raises a bare Exception when it cannot connect
             raise DeviceError(f"{self._address}: {error}; check the address and the network") from None
         self._resource = cast(MessageBasedResource, resource)
+        # pyvisa-py takes 4 kB from the socket at a time, which is most of a record's read-out.
+        cast(Any, resource.visalib).sessions[resource.session].max_recv_size = 2**18
 
     def close(self) -> None:
         resource, self._resource = self._resource, None

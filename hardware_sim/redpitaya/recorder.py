@@ -35,7 +35,10 @@ class _Record:
         self.counts = np.zeros((2, capture.samples), ">i2")
         self._due = time.monotonic() + duration_s
         self._made = False
-        threading.Thread(target=self._digitise, args=(source, capture), daemon=True).start()
+        # A real board takes none of the host's CPU, so let the host deal with the last record first.
+        maker = threading.Timer(min(duration_s / 10, 0.2), self._digitise, (source, capture))
+        maker.daemon = True
+        maker.start()
 
     @property
     def complete(self) -> bool:

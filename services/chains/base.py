@@ -1,6 +1,7 @@
 """What the station asks of a chain."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 from daq.block import Block, Settings
@@ -12,6 +13,9 @@ from daq.product import Product
 
 class Chain(ABC):
     """Built as `factory(name, settings, site)`. Its results must not depend on how blocks are cut."""
+
+    # Set in a live station. A chain may hand it a `live` product from within `push`, ahead of slower work.
+    show: Callable[[Product], object] | None = None
 
     @abstractmethod
     def push(self, block: Block) -> list[Product]:

@@ -4,6 +4,7 @@ It lets the driver forget a block only when no open window needs it. A successor
 same blocks again, and goes on exactly where this one stopped.
 """
 
+import gc
 import logging
 import time
 from collections import deque
@@ -56,6 +57,7 @@ class _Worker:
     def run(self) -> None:
         life = self._life
         rehearse(self._instrument, life.config.site)
+        gc.freeze()  # a full collection of the compiler's objects would hold a spectrum up by 0.1 s
         life.state = "running"
         methods = {
             "check": Method(Right.CONTROL, Change, self._check),
@@ -90,6 +92,8 @@ class _Worker:
     def _take(self, message: Block | Mark) -> None:
         progress, position = self._outbox.progress, self._subscriber.position
         done_before = position.epoch == progress.position[0] and position.sequence <= progress.position[1]
+        for chain in self._chains:
+            chain.show = None if done_before else self._life.publisher.publish
         products = [
             product for index in range(len(self._chains)) for product in self._run_chain(index, message)
         ]

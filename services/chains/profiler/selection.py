@@ -18,24 +18,28 @@ _SAME_LINE = 0.02  # difference of two beams' horizontal unit vectors
 _MIN_SUPPORT = 0.1
 
 
-def select(dwells: Sequence[Dwell], settings: ProfilerSettings) -> list[Radials]:
-    """The dwells are those of a few minutes, with the same gates."""
+_Tracks = tuple[np.ndarray, np.ndarray]  # where a dwell should see the air, and the rain
+
+
+def select(dwells: Sequence[Dwell], settings: ProfilerSettings, first: int = 0) -> list[Radials]:
+    """The dwells are those of a few minutes, with the same gates. Those before `first` only advise."""
     candidates = weigh(dwells, settings)
+    wanted = candidates[first:]
     if not settings.track_peaks:
-        return [_choose(each, None, None, settings) for each in candidates]
+        return [_choose(each, None, None, settings) for each in wanted]
     vertical = [each for each in candidates if each.dwell.look.pointing.is_vertical]
     range_m = dwells[0].look.range_m
     upward = _vertical_track(vertical, settings) if vertical else np.zeros(len(range_m))
-    chosen = {id(each): _choose(each, upward, -each.fall_m_s, settings) for each in vertical}
-    tilted = [each for each in candidates if id(each) not in chosen]
-    while tilted:
+    tracks = {id(each): (upward, -each.fall_m_s) for each in vertical}
+    while unknown := {id(each) for each in wanted} - tracks.keys():
+        tilted = [each for each in candidates if id(each) not in tracks]
         leans = beam_vectors(*np.transpose([each.dwell.look.pointing for each in tilted]))[:, :2]
-        signs = np.sign(leans @ leans[0])
-        in_line = np.linalg.norm(signs[:, None] * leans - leans[0], axis=1) < _SAME_LINE
+        lean = next(lean for each, lean in zip(tilted, leans, strict=True) if id(each) in unknown)
+        signs = np.sign(leans @ lean)
+        in_line = np.linalg.norm(signs[:, None] * leans - lean, axis=1) < _SAME_LINE
         group = [each for each, inside in zip(tilted, in_line, strict=True) if inside]
-        chosen |= _choose_in_line(group, signs[in_line], upward, settings)
-        tilted = [each for each in tilted if id(each) not in chosen]
-    return [chosen[id(each)] for each in candidates]
+        tracks |= _tracks_in_line(group, signs[in_line], upward, settings)
+    return [_choose(each, *tracks[id(each)], settings) for each in wanted]
 
 
 def _vertical_track(vertical: list[Candidates], settings: ProfilerSettings) -> np.ndarray:
@@ -51,9 +55,9 @@ def _vertical_track(vertical: list[Candidates], settings: ProfilerSettings) -> n
     return np.where(support > _MIN_SUPPORT, track, 0)
 
 
-def _choose_in_line(
+def _tracks_in_line(
     group: list[Candidates], signs: np.ndarray, upward: np.ndarray, settings: ProfilerSettings
-) -> dict[int, Radials]:
+) -> dict[int, _Tracks]:
     """A beam and its opposite see one horizontal component, once vertical motion is taken off."""
     look = group[0].dwell.look
     zenith = np.radians(look.pointing.zenith_deg)
@@ -75,7 +79,7 @@ def _choose_in_line(
         step=settings.agreement_m_s / 2 + settings.max_shear_per_s / 2 * gate_m * np.sin(zenith),
     )
     return {
-        id(each): _choose(each, sign * track + of_air, sign * track + rain, settings)
+        id(each): (sign * track + of_air, sign * track + rain)
         for each, sign, rain in zip(group, signs, of_rain, strict=True)
     }
 

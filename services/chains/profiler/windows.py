@@ -99,7 +99,7 @@ class Profiler:
     def _show(self, recent: list[Dwell]) -> Product:
         beams = len({dwell.look.pointing for dwell in recent})
         context = recent[-_LIVE_CYCLES * beams :]
-        return live_product(self._labels, context[-1], select(context, self._settings)[-1])
+        return live_product(self._labels, context[-1], select(context, self._settings, first=-1)[0])
 
     def history_start(self, time_ns: int) -> int:
         return window_of(time_ns, self._settings.average_s)[0] - _SPAN_NS - _LONGEST_DWELL_NS

@@ -32,7 +32,10 @@ class RadarChain(Chain):
         if (dwell := self._captures.push(block)) is None:
             return []
         plan = make_plan(dwell.header.settings, len(dwell.samples), self._settings)
-        return self._profiler.add(analyse(dwell, plan, self._settings))
+        analysed = analyse(dwell, plan, self._settings)
+        if self.show:
+            self.show(self._profiler.preview(analysed))
+        return self._profiler.add(analysed)
 
     def advance(self, time_ns: int) -> list[Product]:
         return self._profiler.advance(self._captures.settled_ns(time_ns))
@@ -41,7 +44,7 @@ class RadarChain(Chain):
         return self._profiler.flush()
 
     def live(self) -> Product | None:
-        return self._profiler.live()
+        return None if self.show else self._profiler.live()
 
     def alarms(self) -> dict[str, str]:
         return self._profiler.alarms
