@@ -97,6 +97,9 @@ class Outbox:
     def _publish(self, product: Message) -> tuple[int, str]:
         return self._publisher.publish(product), product.kind if isinstance(product, Product) else ""
 
+    def close(self) -> None:
+        self._database.close()
+
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
         try:

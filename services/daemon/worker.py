@@ -81,6 +81,7 @@ class _Worker:
         while len(self._outbox) and time.monotonic() < deadline_s:
             time.sleep(0.02)
             self._outbox.tend()
+        self._outbox.close()
 
     def _wait_for_archive(self) -> None:
         """A replay has no next run, in which the products left waiting would be stored."""

@@ -1,6 +1,5 @@
 """What needs no process of its own: retention, logs, back-off, a replay's pace and a cut window."""
 
-import gc
 import json
 import logging
 import os
@@ -152,7 +151,6 @@ def test_a_stop_and_restart_within_one_window_keeps_both_parts(shared, tmp_path)
         ):
             last = [driver.publish(block) for block in part][-1]
             assert driver.wait_received(["radar.worker"], last, 90)
-        gc.collect()  # closes the outbox, as the end of a process would
     assert (life.readings["samples_received"], life.readings["samples_lost"]) == (blocks[-1].end_sample, 0)
     assert product(config.data_dir, "moments").sizes["time"] == len(blocks)
     wind = product(config.data_dir, "wind")
