@@ -21,8 +21,12 @@ _REFUSALS = (
 def call(peer: sockets.Peer, method: str, timeout_s: float = 5.0, /, **arguments: Any) -> Any:
     """A request is sent once and never repeated. Raises InputError if it is refused, else StationError."""
     deadline_s = time.monotonic() + timeout_s
-    with sockets.dial(peer, MAX_BLOCK_BYTES) as socket, socket.get_monitor_socket(_REFUSALS) as refusals:
+    with (
+        sockets.unconnected(peer, MAX_BLOCK_BYTES) as socket,
+        socket.get_monitor_socket(_REFUSALS) as refusals,
+    ):
         try:
+            sockets.connect(socket, peer)  # only now, or a quick refusal would pass unseen
             _await(socket, zmq.POLLOUT, refusals, deadline_s, peer)
             socket.send(msgspec.msgpack.encode(wire.Call(wire.VERSION, method, arguments)))
             _await(socket, zmq.POLLIN, refusals, deadline_s, peer)

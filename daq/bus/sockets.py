@@ -60,17 +60,29 @@ def listen(address: str, max_message_bytes: int, keyring: Keyring | None = None)
 
 
 def dial(peer: Peer, max_message_bytes: int) -> zmq.Socket:
+    socket = unconnected(peer, max_message_bytes)
+    try:
+        connect(socket, peer)
+    except InputError:
+        socket.close()
+        raise
+    return socket
+
+
+def unconnected(peer: Peer, max_message_bytes: int) -> zmq.Socket:
     socket = _open(zmq.DEALER, max_message_bytes)
     socket.immediate = 1  # queue nothing for a peer that is not there
     if key := peer.key:
         socket.curve_publickey, socket.curve_secretkey = key.public.encode(), key.secret.encode()
         socket.curve_serverkey = key.station.encode()
+    return socket
+
+
+def connect(socket: zmq.Socket, peer: Peer) -> None:
     try:
         socket.connect(peer.address)
     except zmq.ZMQError as error:
-        socket.close()
         raise InputError(f"cannot connect to {peer.address}: {error.strerror}") from None
-    return socket
 
 
 def widen(frame: zmq.Frame) -> None:
