@@ -15,6 +15,9 @@ _TERMS = 5  # cosines over the window
 _PACES_M_S = np.array([0.0, 1.0, 3.0, 8.0])  # the first term's standard deviation
 _RELUCTANCE = np.array([0.0, 4.0, 6.0, 8.0])  # by trial; log odds against each
 _STEADY_M_S = 1.0  # by trial; the span of a beam's radials that is no change
+_LATE = (
+    0.1  # by trial; of the window, between the mean times of a beam's dwells and of those that saw the air
+)
 _MIN_DWELLS = 2  # of each beam
 
 
@@ -68,18 +71,27 @@ def find_change(
 
 
 def error_of_timing(
-    velocity: np.ndarray, kept: np.ndarray, beam: np.ndarray, time_s: np.ndarray
+    velocity: np.ndarray, cover: np.ndarray | float, kept: np.ndarray, beam: np.ndarray, time_s: np.ndarray
 ) -> np.ndarray:
-    """For each beam and gate. A beam that saw the air only before a change, or only after, misses the window's mean."""
+    """For each beam and gate. A beam that saw the air only before a change, or only after, misses the window's mean.
+
+    `cover` is the velocity of any clutter that stands where no air was found.
+    """
     rows = [beam == each for each in range(beam.max() + 1)]
-    spans = np.array([np.fmax.reduce(velocity[own]) - np.fmin.reduce(velocity[own]) for own in rows])
-    # A change that is real shows in two gates running.
-    spans = np.nan_to_num(np.fmax.reduce(np.minimum(spans, np.roll(spans, 1, axis=1))))
-    change = ndimage.maximum_filter1d(np.maximum(spans - _STEADY_M_S, 0), 7)
     late_s = np.array(
         [
             (time_s[own] - time_s[own].mean()) @ kept[own] / np.maximum(kept[own].sum(axis=0), 1)
             for own in rows
         ]
     )
-    return 2 * change * np.abs(late_s) / max(np.ptp(time_s), 1)
+    late = late_s / max(np.ptp(time_s), 1)
+    seen, covered = (
+        np.array([np.fmax.reduce(each[own]) - np.fmin.reduce(each[own]) for own in rows])
+        for each in (velocity, np.where(np.isnan(velocity), cover, velocity))
+    )
+    # A change that is real shows in two gates running.
+    seen = np.nan_to_num(np.fmax.reduce(np.minimum(seen, np.roll(seen, 1, axis=1))))
+    # One beam lost the air to clutter, and another found it only then: it has moved under the clutter and out of it.
+    has_moved = (late.min(axis=0) < -_LATE) & (late.max(axis=0) > _LATE)
+    change = np.fmax(ndimage.maximum_filter1d(seen, 7), has_moved * np.fmax.reduce(covered))
+    return 2 * np.maximum(change - _STEADY_M_S, 0) * np.abs(late)

@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from dsp.core.peaks import Peaks
+from dsp.core.quality import PeakClass
 from dsp.core.spectra import Spectra
 
 
@@ -111,7 +112,9 @@ class Radials:
     air_confidence: np.ndarray  # from 0 to 1: that the echo moves with the wind, and no rival does
     rain_confidence: np.ndarray
     fall_m_s: np.ndarray  # of what falls overhead; NaN if nothing does
-    pull_m_s: np.ndarray  # how far clutter may have pulled the air's echo, alike in every dwell
+    pull_m_s: (
+        np.ndarray
+    )  # how far clutter may have pulled the air's echo, or else the rain's, alike in every dwell
     peaks: Peaks  # (gates, peaks), with the pieces of each echo joined
     peak_class: np.ndarray
     qc: np.ndarray
@@ -119,3 +122,10 @@ class Radials:
     pings: int
     lag_products: np.ndarray | None
     wavelength_m: float | None
+
+    @property
+    def cover_m_s(self) -> np.ndarray:
+        """Where there is no air and the strongest peak is clutter, its velocity; else NaN."""
+        strongest = np.nan_to_num(self.peaks.power).argmax(axis=1)
+        is_clutter = self.peak_class[np.arange(len(strongest)), strongest] == PeakClass.CLUTTER
+        return np.where(is_clutter & (self.air_confidence == 0), self.air.velocity, np.nan)

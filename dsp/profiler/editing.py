@@ -48,14 +48,20 @@ def find_breaks(
     # A few levels bear each other out. More add nothing, since one mistake can fill many.
     doubts = [(1.01 - confidence[run].mean()) * max(_MIN_RUN_LEVELS / len(run), 1) ** 3 for run in runs]
     for cut, (lower, upper), (below, above) in zip(cuts, pairwise(runs), pairwise(doubts), strict=True):
-        is_real = (
-            jump[cut] < _BELIEVABLE_JUMP and min(confidence[lower].mean(), confidence[upper].mean()) > _SURE
-        )
+        is_real = jump[cut] < _BELIEVABLE_JUMP and _is_sure(lower, confidence) and _is_sure(upper, confidence)
         if jump[cut] > 1 and not is_real:
             sheared[lower] |= above < 3 * below
             sheared[upper] |= below < 3 * above
+    if sheared.any():  # what is left on both sides may disagree too
+        more, isolated = find_breaks(wind, height, confidence * ~sheared, max_shear, allowance)
+        return sheared | more, isolated
     for run in runs:
         isolated[run] = len(run) == 1
     for cut in cuts[~gap[cuts]]:
-        isolated[levels[cut : cut + 2]] &= sheared[levels[cut : cut + 2]].any()
-    return sheared, isolated & ~sheared
+        isolated[levels[cut : cut + 2]] = False
+    return sheared, isolated
+
+
+def _is_sure(run: np.ndarray, confidence: np.ndarray) -> bool:
+    """A lone level can be sure only at an end of the profile, where a front may just have come in."""
+    return confidence[run].mean() > _SURE and (len(run) > 1 or run[0] in (0, len(confidence) - 1))

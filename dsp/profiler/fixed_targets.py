@@ -50,6 +50,8 @@ def weigh_clutter(
     is_dry = np.abs(drift - velocity) < _FASTEST_M_S[0]  # rain in one beam may well match the air in another
     present = ndimage.uniform_filter1d(picture.by_beam(picture.paint(velocity, is_dry, _SAME_M_S)), 3, axis=1)
     beams = present[np.unique(picture.beam[~picture.is_vertical])]
+    if len(beams) == 2:  # a wind that blows between two beams is the same in both, but not overhead
+        beams = present
     # Air may hide it in one beam of several.
     everywhere = ramp(np.sort(beams, axis=0)[int(len(beams) > 3)], 0.3, 0.6) * (len(beams) > 1)
     same = picture.read(everywhere, velocity) * ramp(np.abs(velocity), *_FASTEST_M_S[::-1])
@@ -137,6 +139,12 @@ def _is_mixed(picture: Picture, is_clutter: np.ndarray, excess_db: np.ndarray) -
     apart = np.abs(peaks.velocity - np.median(peaks.velocity[is_clutter])) / np.fmax(peaks.width, _SAME_M_S)
     resolved = np.sum(np.nan_to_num(peaks.power) * is_clutter, axis=-1)
     power = picture.by_beam(resolved)
+    # One spectrum alone proves no clutter around it.
+    for beam, own in enumerate(power):
+        nearby = ndimage.rank_filter(
+            resolved[picture.beam == beam], -2, (2 * len(resolved), 3), mode="constant"
+        )
+        np.minimum(own, nearby[0], out=own)
     exposed = (resolved <= power[picture.beam] / 10)[..., None] * ramp(apart, 4, 3)
     closed = ndimage.grey_closing(power, (1, _LONGEST_HOLE_GATES + 1), mode="constant")
     closed = 10 * np.log10(np.maximum(closed, power) + 1e-30)

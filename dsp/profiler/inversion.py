@@ -5,20 +5,25 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from dsp.core.quality import Reason, Remark
 from dsp.profiler import editing
 from dsp.profiler.changes import error_of_timing, find_change
 from dsp.profiler.consensus import average_beams, median, pool
 from dsp.profiler.dwell import BeamGeometry, EchoMoments, ProfilerParameters, Radials
+from dsp.profiler.picture import ramp
 from dsp.profiler.precipitation import SNOW_FALL_M_S, hides_air
 from dsp.wind import Wind, beam_vectors, regrid, solve_wind
 
 _VARIABILITY_PER_WIDTH = 0.15  # by trial; large eddies move a gate's mean, as small ones widen its echo
 _BIAS_PER_WIDTH = 0.04  # by trial; from peaks that are not quite Gaussian; no averaging removes it
 _MIN_VARIABILITY_M_S = 0.05  # by trial
-_MAX_PLUME_M_S = 0.3  # by trial; it is a scatter that is small by chance that needs the margin
-_PLUME_S = 90.0  # by trial; an updraught stays in a beam for several dwells, which then do not average it out
+_MAX_PLUME_M_S = 0.3  # by trial; a larger scatter shows in the mean's own error
+_PLUME_S = 90.0  # by trial; how long an updraught stays in a beam
+_PLUME_MARGIN = 2.5  # by trial
+_MIXED_LAYER_M = (1500.0, 3000.0)  # its top on a warm afternoon
+_USUAL_W_M_S = 0.2  # by trial; of a window's mean
 _PASSING_PULL_M_S = 0.12  # by trial; so much of clutter's pull averages out
 _MAX_MISFIT = 16.0  # by trial; chi-square for each spare beam
 _MIN_CONFIDENCE = 0.8  # by trial; that a good wind rests on the right peaks
@@ -122,12 +127,13 @@ def invert(radials: Sequence[Radials], heights: np.ndarray, settings: ProfilerPa
         has_rain, np.swapaxes([(*each.rain, each.rain_confidence) for each in radials], 0, 1), np.nan
     )
     pull = np.maximum(np.array([each.pull_m_s for each in radials]) - _PASSING_PULL_M_S, 0)
-    profile = of_air = _solve(air, beams, settings, pull)
+    cover = np.where(has_rain, np.nan, [each.cover_m_s for each in radials])
+    profile = of_air = _solve(air, beams, settings, pull, cover)
     if has_rain.any():
         # What falls slowly can be mixed with the air, where a window holds some of each.
         either = np.where((qc != undated) & (fall_m_s < _SLOW_FALL_M_S), rain, air)
         for echoes in rain, either:
-            profile = _prefer(profile, _solve(echoes, beams, settings))
+            profile = _prefer(profile, _solve(echoes, beams, settings, pull * np.isnan(air[0]), np.nan))
     wind, unsolved = profile.wind, np.isnan(profile.wind.u)
     like_sea = _is_like_sea(wind) & bool(radials[0].wavelength_m) & settings.remove_clutter
     u_err, v_err = np.hypot([wind.u_err, wind.v_err], like_sea * _UNDER_SEA_M_S / 4)
@@ -159,7 +165,11 @@ def invert(radials: Sequence[Radials], heights: np.ndarray, settings: ProfilerPa
 
 
 def _solve(
-    values: np.ndarray, beams: _Beams, settings: ProfilerParameters, pull: np.ndarray | float = 0.0
+    values: np.ndarray,
+    beams: _Beams,
+    settings: ProfilerParameters,
+    pull: np.ndarray,
+    cover: np.ndarray | float,
 ) -> WindProfile:
     """The motion of one kind of scatterer, from its moments and confidence, each of shape (dwells, gates)."""
     echoes, confidence = EchoMoments(*values[:-1].astype(float)), values[-1]
@@ -175,10 +185,10 @@ def _solve(
     # A beam in doubt gives way to its opposite.
     enough &= sureness >= np.minimum(beams.best_in_line(sureness), _MIN_CONFIDENCE)
     scatter = beams.gusts(np.where(mean.kept, echoes.velocity - change.radial, np.nan), beams.zenith < 90)
-    lasting_share = _PLUME_S / max(np.ptp(beams.time_s), 4 * _PLUME_S)
-    of_plumes = lasting_share * np.fmin(np.fmax(scatter**2 - (2 * variability) ** 2, 0), _MAX_PLUME_M_S**2)
-    error = np.sqrt(mean.error**2 + (_BIAS_PER_WIDTH * width) ** 2 + of_plumes)
-    error = np.hypot(error, error_of_timing(echoes.velocity, mean.kept, beams.of_dwell, beams.time_s))
+    excess = np.fmax(scatter**2 - (2 * variability) ** 2, 0)
+    error = np.hypot(mean.error, _BIAS_PER_WIDTH * width)
+    error = _with_plumes(error, excess, mean.velocity, beams, settings.max_error_m_s)
+    error = np.hypot(error, error_of_timing(echoes.velocity, cover, mean.kept, beams.of_dwell, beams.time_s))
     error = np.hypot(error, member @ (mean.kept * pull) / np.maximum(mean.count, 1))
     by_beam = zip(np.where(enough, mean.velocity, np.nan), error, beams.gate_heights, strict=True)
     on_heights = np.swapaxes([regrid(*each, beams.heights) for each in by_beam], 0, 1)
@@ -200,6 +210,25 @@ def _solve(
     snr_db, count = median(beams.at_heights(echoes.snr_db)), beams.at_heights(used).sum(axis=0)
     remarks = np.where(unused, Remark.OUTLIERS, 0)
     return WindProfile(beams.heights, wind, snr_db, count, qc, remarks, confidence=sure * within)
+
+
+def _with_plumes(
+    error: np.ndarray, excess: np.ndarray, radial: np.ndarray, beams: _Beams, max_error_m_s: float
+) -> np.ndarray:
+    """An updraught stays in a beam for several dwells, which then do not average it out.
+
+    It shows in `excess`, their variance beyond the usual. With no spare beam to say that all share it, so does a
+    slow mean `w`. A window holds so few updraughts that both are often small by chance, so in the mixed layer the
+    error has a margin. That alone never rejects a wind.
+    """
+    lasting_share = _PLUME_S / max(np.ptp(beams.time_s), 4 * _PLUME_S)
+    error = np.sqrt(error**2 + lasting_share * np.fmin(excess, _MAX_PLUME_M_S**2))
+    if len(radial) <= 3 and beams.zenith.min() < 1:
+        upward = np.abs(radial[beams.zenith.argmin()])
+        unusual = np.where(upward < _WAVES_M_S[1], upward - _USUAL_W_M_S, 0).clip(0)
+        excess = excess + ndimage.maximum_filter1d(unusual, 5) ** 2
+    margin = _PLUME_MARGIN * np.sqrt(lasting_share * excess) * ramp(beams.gate_heights, *_MIXED_LAYER_M[::-1])
+    return np.maximum(error, np.fmin(margin, 0.46 * max_error_m_s * np.sin(np.radians(beams.zenith.max()))))
 
 
 def _is_like_sea(wind: Wind) -> np.ndarray:
@@ -237,7 +266,10 @@ def _judge_w(
     """`snowing` is the share of the dwells in which snow hid the air; the others may well be snow too."""
     wind = air.wind
     # With no vertical beam, nothing has told what falls from the air.
-    fastest = SNOW_FALL_M_S[1] if hides_air(wavelength_m) > 0.5 else 2.5 * settings.min_fall_m_s
+    hides = hides_air(wavelength_m) > 0.5
+    # Where clutter blinds the vertical beam, the snow above it still comes down.
+    is_under = np.logical_or.accumulate(snowing[::-1] > 1 - _MAX_SNOWING)[::-1]
+    fastest = np.where(is_under, *SNOW_FALL_M_S) if hides else 2.5 * settings.min_fall_m_s
     falling = ((wind.w < -fastest) | (snowing > _MAX_SNOWING)) & settings.separate_rain
     return np.asarray(
         np.isnan(wind.w) * Reason.TOO_FEW_BEAMS

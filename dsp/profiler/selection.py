@@ -56,12 +56,16 @@ def select(dwells: Sequence[Dwell], settings: ProfilerParameters, memory: Hindsi
     peaks = evidence.picture.peaks
     vectors = beam_vectors(*np.transpose([each.geometry.pointing for each in dwells]))
     stuck = find_stuck_beams(evidence, vectors[:, :2], memory.stuck)
-    is_stuck = np.array([each.geometry.pointing in stuck.doubted for each in dwells])
+    # What is remembered must not rest on older memories, so a beam that only those tell against is still read.
+    is_evident, is_stuck = (
+        np.array([each.geometry.pointing in beams for each in dwells])
+        for beams in (stuck.evident, stuck.doubted)
+    )
     # Each peak has two readings: as air, and as rain.
     prior = np.concatenate([evidence.as_air, evidence.as_rain], axis=-1)
     velocity, confidence = np.tile(peaks.velocity, 2), np.tile(evidence.as_air + evidence.as_rain, 2)
     if settings.track_peaks:
-        readings = _Readings(evidence, vectors, prior * ~is_stuck[:, None, None], settings)
+        readings = _Readings(evidence, vectors, prior * ~is_evident[:, None, None], settings)
         velocity, sureness, aliases = readings.unfolded(memory)
         verdict = readings.verdict
         confidence = confidence * verdict.share * sureness
@@ -235,7 +239,7 @@ def _choose(
         air_confidence,
         has_rain * confidence[gates, count + rain_peak],
         evidence.fall_m_s[index],
-        np.nan_to_num(pull_m_s[gates, air_peak]) * has_air,
+        np.nan_to_num(pull_m_s[gates, np.where(has_air, air_peak, rain_peak)]) * (has_air | has_rain),
         peaks,
         classes,
         (qc | dwell.reasons | is_stuck * Reason.STUCK_BEAM).astype(np.int32),

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dsp.core.spectra import fold
 from dsp.profiler.consensus import median
 from dsp.profiler.dwell import Pointing
 from dsp.profiler.evidence import Evidence
@@ -15,6 +16,7 @@ _MIN_SHARE = 0.4  # by trial; of a beam's dwells, that must hold an echo at a ga
 _CHANCE_SIGMAS = 3.2  # by trial
 _SAME_M_S = 0.05  # by trial; the least by which two means of one beam differ
 _WIND_M_S = 0.45  # by trial; a radial wind that cannot be chance
+_STRAY_M_S = 2.5  # by trial; from the median of a beam's dwells
 _TURNING_M = 1000.0  # over such a depth the wind turns, so it cannot blow across a beam at all heights
 _TURNING_INTERVALS = 4  # and so it does in time
 _MOST = 0.5  # by trial; chance hides the likeness in some sub-intervals
@@ -23,7 +25,8 @@ _CLEAR_WIND_M_S = 1.0  # by trial; a radial wind that seldom dies at all heights
 
 class StuckBeams(NamedTuple):
     suspected: frozenset[Pointing]  # they see no horizontal wind at any height
-    doubted: frozenset[Pointing]  # suspected so deep, long or suddenly that their radials are left out
+    evident: frozenset[Pointing]  # proved, or suspected over a great depth
+    doubted: frozenset[Pointing]  # evident, or suspected so long or suddenly; their radials are left out
     proved: frozenset[Pointing]  # by an opposite beam that sees the wind
     windy: frozenset[Pointing]  # they saw a clear wind
 
@@ -53,31 +56,31 @@ def find_stuck_beams(evidence: Evidence, lean: np.ndarray, earlier: Sequence[Stu
     is_windy = any(
         np.any(each.offset > np.maximum(each.chance, _WIND_M_S)) for kind in kinds for each in kind.values()
     )
-    suspected, doubted, proved, windy = (set[Pointing]() for _ in range(4))
-    for beam, first in zip(*np.unique(picture.beam, return_index=True), strict=True):
+    suspected, evident, proved, windy, still = (set[Pointing]() for _ in range(5))
+    firsts = np.unique(picture.beam, return_index=True)[1]
+    leans = lean[firsts]
+    pairs = np.argwhere(np.triu(leans @ leans.T < -0.9 * np.sum(leans**2, axis=1))).tolist()
+    for beam, first in enumerate(firsts):
         pointing, seen = picture.dwells[first].geometry.pointing, [kind for kind in kinds if beam in kind]
-        opposite = picture.beam[lean @ lean[first] < -0.9 * lean[first] @ lean[first]][:1]
         is_near = all(np.sum(kind[beam].offset < 1.5 * kind[beam].chance + 0.15) > 1 for kind in seen)
-        if is_near and any(
-            _differ(kind[beam], kind[other]) for kind in seen for other in opposite if other in kind
-        ):
+        if is_near and any(_misses_wind(kind, beam, pairs) for kind in seen):
             proved.add(pointing)
         if any(np.median(kind[beam].offset) > _CLEAR_WIND_M_S for kind in seen):
             windy.add(pointing)
+        if seen and all(np.max(kind[beam].offset) < _WIND_M_S for kind in seen):
+            still.add(pointing)
         # A switch that has failed altogether leaves every beam upright.
-        if beam in alike and ((is_windy and not len(opposite)) or (len(alike) > 1 and not moving)):
+        if beam in alike and (
+            (is_windy and not any(beam in pair for pair in pairs)) or (len(alike) > 1 and not moving)
+        ):
             suspected.add(pointing)
-            depth_m = max(np.ptp(picture.range_m[np.isfinite(kind[beam].apart)]) for kind in seen)
-            if depth_m > _TURNING_M or _is_borne_out(pointing, earlier):
-                doubted.add(pointing)
-        # Chance may hide the likeness, so a beam that was left out comes back only when it sees some wind.
-        was_suspected = any(pointing in each.suspected for each in earlier) and _is_borne_out(
-            pointing, earlier
-        )
-        if was_suspected and seen and all(np.median(kind[beam].offset) < _WIND_M_S for kind in seen):
-            doubted.add(pointing)
+            if max(np.ptp(picture.range_m[np.isfinite(kind[beam].apart)]) for kind in seen) > _TURNING_M:
+                evident.add(pointing)
+    # Chance may hide the likeness, so a beam that was suspected comes back only when it sees some wind.
+    lingering = {pointing for pointing in still if any(pointing in each.suspected for each in earlier)}
+    borne_out = {pointing for pointing in suspected | lingering if _is_borne_out(pointing, earlier)}
     return StuckBeams(
-        frozenset(suspected | proved), frozenset(doubted | proved), frozenset(proved), frozenset(windy)
+        *map(frozenset, (suspected | proved, evident | proved, evident | proved | borne_out, proved, windy))
     )
 
 
@@ -90,12 +93,18 @@ def _is_borne_out(pointing: Pointing, earlier: Sequence[StuckBeams]) -> bool:
     return len(earlier) >= _TURNING_INTERVALS and sum(suspected) >= _MOST * len(suspected)
 
 
-def _differ(own: _Comparison, opposite: _Comparison) -> bool:
-    """Whether the opposite beam sees a wind that this one misses."""
-    missed = np.abs(own.apart + opposite.apart)
-    if np.isfinite(missed).sum() < _MIN_GATES:
-        return False
-    return bool(median(missed) > max(_WIND_M_S, 2 * np.median(own.offset), np.median(own.chance)))
+def _misses_wind(kind: dict[int, _Comparison], beam: int, pairs: list[list[int]]) -> bool:
+    """Whether the opposite beam sees a wind that this one misses.
+
+    Opposite beams should add up to nothing. What all pairs have over is the vertical beam's doing, as in a shower.
+    """
+    sums = [
+        (beam in pair, kind[pair[0]].apart + kind[pair[1]].apart) for pair in pairs if set(pair) <= set(kind)
+    ]
+    sums = [(is_own, each) for is_own, each in sums if np.isfinite(each).sum() >= _MIN_GATES]
+    shared = [0.0, *(median(each) for is_own, each in sums if not is_own)]
+    least = max(_WIND_M_S, 2 * np.median(kind[beam].offset), np.median(kind[beam].chance))
+    return any(all(median(np.abs(each - over)) > least for over in shared) for is_own, each in sums if is_own)
 
 
 def _compare(picture: Picture, weight: np.ndarray) -> dict[int, _Comparison]:
@@ -105,7 +114,7 @@ def _compare(picture: Picture, weight: np.ndarray) -> dict[int, _Comparison]:
         return {}
     strongest = np.take_along_axis(picture.peaks.velocity, power.argmax(axis=-1)[..., None], -1)[..., 0]
     velocity = np.where(power.any(axis=-1), strongest, np.nan)
-    apart = velocity - median(velocity[picture.is_vertical])
+    apart = fold(velocity - median(velocity[picture.is_vertical]), picture.nyquist_m_s)
     compared = {}
     for beam in np.unique(picture.beam[~picture.is_vertical]):
         own = apart[picture.beam == beam]
@@ -120,7 +129,11 @@ def _offsets(
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each third of a beam's gates: how far it lies from the vertical beam, and how far chance might put it."""
     thirds = np.array([median(apart[:, part].T) for part in np.array_split(gates, 3)]).T
-    own, vertical = thirds[picture.beam == beam], thirds[picture.is_vertical]
+    own, vertical = (
+        # A dwell that took a shower or a bird for the air would make any offset look like chance.
+        np.where(np.abs(each - median(each)) < _STRAY_M_S, each, np.nan)
+        for each in (thirds[picture.beam == beam], thirds[picture.is_vertical])
+    )
     means = [mean(each, np.ones(each.shape), 0) for each in (own, vertical)]
     squares = sum(
         np.nansum((each - middle) ** 2, axis=0) for each, middle in zip((own, vertical), means, strict=True)

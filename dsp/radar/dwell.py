@@ -80,13 +80,14 @@ def _remove_interference(series: np.ndarray, settings: RadarParameters, remarks:
         heard, series = series, spikes.repair(series, spoilt)
         largest = np.abs(heard - series).max(axis=1) ** 2
         remarks |= (largest > _NOTABLE_SPIKE * series.var(axis=1)) * Remark.SPIKES
-    if settings.remove_carriers and is_always_on(series):  # first, or its loud moments would pass for bursts
+    is_first = settings.remove_carriers and is_always_on(series)  # or its loud moments would pass for bursts
+    if is_first:
         series, found = cancel_interferers(series)
         remarks |= found * Remark.CARRIER
     if settings.remove_keyed:
         series, found = spikes.cancel_bursts(series)
         remarks |= found * Remark.KEYED_INTERFERENCE
-    if settings.remove_carriers:
+    if settings.remove_carriers and (not is_first or np.any(remarks & Remark.KEYED_INTERFERENCE)):
         series, found = cancel_interferers(series)
         remarks |= found * Remark.CARRIER
     return series

@@ -1,7 +1,8 @@
 """What a profiler's chain remembers of its last sub-intervals.
 
 It reaches back a fixed time, so a chain that is fed from that far back comes to the same results. The clutter of
-a sub-interval is learnt from its own dwells. Its aliases rest on the clutter before it, so the two times add up.
+a sub-interval is learnt from its own dwells. Its aliases and its signs of a stuck beam rest on the clutter before
+it, and on nothing else that is remembered, so just those two times add up.
 """
 
 from dataclasses import dataclass, replace

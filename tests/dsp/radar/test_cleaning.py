@@ -140,6 +140,21 @@ def test_of_two_parts_that_disagree_the_better_evidence_stays_and_sure_shear_too
     assert np.flatnonzero(sheared).tolist() == list(rejected)
 
 
+def test_what_is_left_on_both_sides_of_a_rejected_level_must_agree_too():
+    wind = np.r_[np.full(10, 30.0), 0, np.full(5, -30.0)] + 0j
+    confidence = np.r_[np.full(10, 0.99), 0.8, np.full(5, 0.9)]
+    sheared, _ = editing.find_breaks(wind, 100.0 * np.arange(16), confidence, 0.04, 3)
+    assert np.flatnonzero(sheared).tolist() == list(range(10, 16))
+
+
+def test_a_few_gates_of_something_else_do_not_decide_the_way_round_a_fold():
+    true = np.linspace(7, 12, 24)
+    seen = (true + 10) % 20 - 10
+    seen[12:15] = 3, 0, -3
+    track = folding.follow(np.tile(seen[:, None], (6, 1, 1)), np.ones((6, 24, 1)), 10.0)
+    assert track[17:] == pytest.approx(true[17:], abs=0.1)
+
+
 def test_the_tilt_of_pulse_summing_is_undone():
     axis = np.linspace(-20, 5, 2001)
     seen = np.exp(-0.5 * ((axis + 8) / 1.5) ** 2) * np.sinc(axis / 20) ** 2
@@ -167,3 +182,11 @@ def test_echoes_or_clutter_in_every_gate_are_no_burst_but_hide_none(rng, velocit
 def test_a_strong_narrow_echo_that_is_even_in_range_is_no_carrier(rng):
     dwells = (echo(rng, 12, 3.0, 0.3, 30) + noise(rng, 12, ROWS) for _ in range(40))
     assert not any(common_interference(spectra_of(series)).any() for series in dwells)
+
+
+def test_a_strong_carrier_is_found_under_air_that_covers_half_of_the_gates(rng):
+    series = noise(rng, 48, ROWS) + 30 * np.exp(2j * np.pi * 0.125 * np.arange(ROWS))
+    spectra = spectra_of(series)
+    line = spectra.power[0].argmax()
+    series[:24] += echo(rng, 24, spectra.velocity[line], 1.0, 40)
+    assert common_interference(spectra_of(series))[line] >= np.median(spectra.power[:, line])

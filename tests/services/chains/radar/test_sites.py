@@ -12,6 +12,7 @@ from benchmarks import site_scenes
 from benchmarks.radar_scenes import RADARS, START_NS, blocks_and_truth
 from daq.config.site import Site
 from dsp.core.quality import PeakClass
+from dsp.profiler.selection import Hindsight, select
 from hardware_sim.atmosphere import Atmosphere, Weather
 from hardware_sim.radar.scene import radar_scene
 from hardware_sim.radar.settings import RadarSimulation
@@ -66,18 +67,22 @@ def test_a_sodar_echo_that_is_alike_at_every_height_is_a_wind(shared, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "names",
+    ("names", "seed"),
     [
-        "trees+gale",
-        "sea+interferer",
-        "turbines+snow",
-        "migration+stuck-beam",
-        "front+skewed",
-        "sodar-rain+sodar-fan",
+        ("sea+interferer", 0),
+        ("migration+stuck-beam", 0),
+        ("sodar-rain+sodar-fan", 0),
+        ("trees+snow", 201),  # clutter blinds the vertical beam under the snow
+        ("thermals+snow", 206),  # a downdraught stays overhead
+        pytest.param("trees+front", 205, marks=pytest.mark.slow),  # each beam sees one side of the front
+        pytest.param("turbines+gale", 201, marks=pytest.mark.slow),  # the profile folds behind the turbines
+        pytest.param("trees+gale", 0, marks=pytest.mark.slow),
+        pytest.param("turbines+snow", 0, marks=pytest.mark.slow),
+        pytest.param("front+skewed", 0, marks=pytest.mark.slow),
     ],
 )
-def test_two_simulated_troubles_at_once(names):
-    figures = site_scenes.run(tuple(names.split("+")), seed=0).percents()
+def test_two_simulated_troubles_at_once(names, seed):
+    figures = site_scenes.run(tuple(names.split("+")), seed).percents()
     assert figures["gross"] <= 0.5
     assert figures["misleading"] <= 1
     assert figures["wrong w"] <= 2
@@ -147,6 +152,27 @@ def test_the_wind_before_unfolds_a_gale_and_a_chain_fed_from_its_history_agrees(
     assert right.mean() > 0.8
     assert np.all(wind["remarks"] & Remark.UNFOLDED)
     assert cold[-1]["confidence"].mean() < wind["confidence"].mean() - 0.1
+
+
+@pytest.mark.slow
+def test_a_shower_that_sets_in_makes_no_beam_look_stuck():
+    (wind,) = products_of(blocks_and_truth("bl3", 112, hostile=True, seconds=360)[0], "wind")
+    assert np.mean(wind["qc"] == 0) > 0.9
+
+
+def test_what_is_remembered_does_not_rest_on_older_doubts_of_a_beam():
+    """Else a chain that is fed from a fixed time back could come to other results."""
+    radar = replace(RADARS["bl3"].radar, gates=8)
+    sky = RadarSimulation(echo_gain_db=-25, eddy_share=0.3, stuck_azimuth_deg=radar.beams[2][0])
+    chain = RadarChain("radar", RadarSettings(), Site())
+    for block in radar_scene(radar, sky, Atmosphere(Weather(seed=0)), START_NS, 300):
+        chain.push(block)
+    dwells, settings = chain._averager.recent, chain._parameters
+    first = select(dwells, settings, Hindsight())
+    later = select(dwells, settings, Hindsight(stuck=[first.stuck] * 4))
+    assert later.stuck.doubted > first.stuck.doubted
+    assert later.stuck._replace(doubted=None) == first.stuck._replace(doubted=None)
+    np.testing.assert_equal(later.aliases, first.aliases)
 
 
 def test_after_the_clock_goes_back_nothing_is_remembered():
