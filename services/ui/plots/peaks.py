@@ -5,10 +5,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from dsp.core.quality import PeakClass
-from services.ui.plots.beams import beams
-from services.ui.plots.page import VERMILION, WIDTH_IN, distance_axis, period
+from services.ui.plots.beams import beam_panels, beams
+from services.ui.plots.page import VERMILION, distance_axis, period
 
-_MOST_COLUMNS = 3
 _AROUND = np.timedelta64(180, "s")
 _STYLES = {
     PeakClass.UNKNOWN: (".", "0.7"),
@@ -27,27 +26,17 @@ def classes(figure: Figure, dataset: xr.Dataset, moment: np.datetime64) -> None:
     middle = min(time[np.abs(time - moment).argmin()], time.max() - _AROUND)
     shown = dataset.isel(time=np.abs(time - middle) <= _AROUND)
     dwells = beams(shown)
-    columns = min(len(dwells), _MOST_COLUMNS)
-    rows = -(-len(dwells) // columns)
-    figure.set_size_inches(WIDTH_IN, 1 + 3.2 * rows)
-    panels = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
     distance, distance_label = distance_axis(dataset["range"])
-    for axes, (beam, own) in zip(panels.flat, dwells.items(), strict=False):
+    panels = beam_panels(figure, len(dwells), distance_label, sharex=True)
+    for axes, (beam, own) in zip(panels, dwells.items(), strict=False):
         velocity, kinds, bounds = (
             shown[name].values[own] for name in ("peak_velocity", "peak_class", "time_bounds")
         )
         for kind, (marker, colour) in _STYLES.items():
             points = velocity[kinds == kind], distance[np.nonzero(kinds == kind)[1]]
             axes.plot(*points, marker, ms=4, mew=0, color=colour, label=kind.name.capitalize())
-        axes.set(
-            title=f"{beam}\n{period(bounds.min(), bounds.max())}", xlabel="Radial velocity, + away (m/s)"
-        )
-        axes.tick_params(labelbottom=True)
-    for axes in panels[:, 0]:
-        axes.set_ylabel(distance_label)
-    for axes in panels.flat[len(dwells) :]:
-        axes.set_axis_off()
-    handles, labels = panels[0, 0].get_legend_handles_labels()
+        axes.set_title(f"{beam}\n{period(bounds.min(), bounds.max())}")
+    handles, labels = panels[0].get_legend_handles_labels()
     figure.legend(
         handles[::-1], labels[::-1], loc="outside lower center", ncols=len(_STYLES), markerscale=1.5
     )

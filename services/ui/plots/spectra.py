@@ -7,39 +7,35 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from dsp.core.decibels import decibels_or_nan
-from services.ui.plots.beams import beams
-from services.ui.plots.page import VERMILION, WIDTH_IN, distance_axis, period
+from services.ui.plots.beams import beam_panels, beams
+from services.ui.plots.page import VERMILION, distance_axis, period
 from services.ui.plots.section import edges, limits
-
-_MOST_COLUMNS = 3
 
 
 def range_doppler(figure: Figure, dataset: xr.Dataset, moment: np.datetime64) -> None:
     """Each beam's dwell nearest to the moment."""
     apart = np.abs(dataset["time"].values - moment)
     dwells = {beam: dataset.isel(time=own[apart[own].argmin()]) for beam, own in beams(dataset).items()}
-    columns = min(len(dwells), _MOST_COLUMNS)
-    rows = -(-len(dwells) // columns)
-    figure.set_size_inches(WIDTH_IN, 1 + 3.2 * rows)
-    panels = figure.subplots(rows, columns, sharey=True, squeeze=False)
     distance, distance_label = distance_axis(dataset["range"])
+    panels = beam_panels(figure, len(dwells), distance_label)
     velocity_edges = edges(dataset["velocity"].values)
     pictures = np.array([_above_noise_db(dwell) for dwell in dwells.values()])
     scale = Normalize(-3, max(limits(pictures)[1], 10))
-    for axes, picture, (beam, dwell) in zip(panels.flat, pictures, dwells.items(), strict=False):
+    for axes, picture, (beam, dwell) in zip(panels, pictures, dwells.items(), strict=False):
         mesh = axes.pcolormesh(velocity_edges, edges(distance), picture, norm=scale, rasterized=True)
         _mark_peaks(axes, dwell, distance, velocity_edges)
         axes.set_title(f"{beam}\n{period(*dwell['time_bounds'].values)}")
-        axes.set(xlim=velocity_edges[[0, -1]], xlabel="Radial velocity, + away (m/s)")
-    for axes in panels[:, 0]:
-        axes.set_ylabel(distance_label)
-    for axes in panels.flat[len(dwells) :]:
-        axes.set_axis_off()
+        axes.set_xlim(*velocity_edges[[0, -1]])
     figure.colorbar(
-        mesh, ax=panels, label="Power above the noise (dB)", extend="both", pad=0.015, aspect=25 * rows
+        mesh,
+        ax=panels,
+        label="Power above the noise (dB)",
+        extend="both",
+        pad=0.015,
+        aspect=8 * max(len(panels), 3),
     )
     figure.legend(
-        *panels[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4, markerscale=1.5
+        *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, markerscale=1.5
     )
 
 
