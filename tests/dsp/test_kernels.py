@@ -37,6 +37,7 @@ def start(script=CALL):
     return launch(script).communicate()[0].strip()
 
 
+@pytest.mark.slow
 def test_one_process_compiles_and_a_change_in_any_folder_is_noticed(package):
     together = [launch(), launch()]
     assert sorted(each.communicate()[0].strip() for each in together) == ["1 compiled", "1 loaded"]
@@ -45,6 +46,7 @@ def test_one_process_compiles_and_a_change_in_any_folder_is_noticed(package):
     assert len(list(package.glob("__pycache__/kernels-*"))) == 1
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_heals(package):
     start()
     for pattern, spoil in ("*.nbi", lambda whole: b""), ("*.nbc", lambda whole: whole[:99] + bytes(999)):

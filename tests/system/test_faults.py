@@ -210,6 +210,7 @@ def test_each_process_killed_at_a_random_moment_comes_back(site):
     assert_stored_once(site, times_ns)
 
 
+@pytest.mark.slow
 def test_a_frozen_process_is_replaced(site):
     daemon = site.daemon
     edit(site.config, "stall_s = 60", "stall_s = 4")
@@ -225,6 +226,7 @@ def test_a_frozen_process_is_replaced(site):
     balance(site)
 
 
+@pytest.mark.slow
 def test_a_killed_supervisor_leaves_no_child_and_its_successor_carries_on(site):
     daemon, data_dir = site.daemon, site.config.data_dir
     edit(site.config, "file_s = 2", "file_s = 3600")

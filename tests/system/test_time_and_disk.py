@@ -94,8 +94,9 @@ def night(tmp_path_factory):
             "a pause",
         )
         set_clock(clock, _MIDNIGHT_S + 7200)  # which closes the last window and the last recording
+        count = (dwells["samples_sent"] - dwells["samples_lost"]) // DWELL_SAMPLES
         wait_for(lambda: not list(disk.glob("raw/radar/.open/*")), "the last recording")
-        count = len(recorded_captures(disk))
+        wait_for(lambda: len(recorded_captures(disk)) == count, "a recording of every dwell")
         wait_for(lambda: len(stored_times_ns(disk, "moments")) == count, "the last moments")
         wait_for(
             lambda: stored_times_ns(disk, "wind")[-1] > stored_times_ns(disk, "moments")[-1] - 5e8, "wind"

@@ -7,6 +7,7 @@ import signal
 from contextlib import suppress
 
 import numpy as np
+import pytest
 import xarray as xr
 
 from daq.client import Station
@@ -63,6 +64,7 @@ def winds(config, stream):
     return xr.concat(days, "time", data_vars="minimal").sortby("time")
 
 
+@pytest.mark.slow
 def test_winds_reach_the_bases_netcdf_once_although_each_end_is_killed(tmp_path):
     near, far = two_stations(tmp_path)
     remote, base = (

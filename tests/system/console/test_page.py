@@ -71,6 +71,7 @@ def test_an_archived_day_an_unknown_chain_and_a_station_that_leaves(page, tmp_pa
         page.close()
 
 
+@pytest.mark.slow
 def test_the_demo_shows_its_doppler_shift_and_outlasts_a_restart(demo, page):
     page.goto(demo.url)
     page.click("nav >> text=radar")

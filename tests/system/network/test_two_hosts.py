@@ -81,6 +81,7 @@ def test_nothing_listens_off_loopback_without_keys(hosts, tmp_path):
     assert "aerodaq keys init" in refusal.stderr
 
 
+@pytest.mark.slow
 def test_a_cut_link_costs_only_what_the_backlog_cannot_hold(hosts, tmp_path):
     site, lab = hosts
     (tmp_path / "site").mkdir()

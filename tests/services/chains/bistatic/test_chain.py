@@ -53,6 +53,7 @@ class Layers(Atmosphere):
         return wind.real, wind.imag, np.zeros_like(height_m)
 
 
+@pytest.mark.slow
 def test_ten_minutes_through_the_driver_under_aircraft():
     sodar = chain(alarm_speed_m_s=20, alarm_shear_per_s=0.1)
     (wind,) = run(
