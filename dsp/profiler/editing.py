@@ -63,5 +63,6 @@ def find_breaks(
 
 
 def _is_sure(run: np.ndarray, confidence: np.ndarray) -> bool:
-    """A lone level can be sure only at an end of the profile, where a front may just have come in."""
-    return confidence[run].mean() > _SURE and (len(run) > 1 or run[0] in (0, len(confidence) - 1))
+    """A lone level beside a gap has nothing on that side to bear it out."""
+    beside = confidence[max(run[0] - 1, 0) : run[0] + 2]
+    return confidence[run].mean() > _SURE and (len(run) > 1 or bool(beside.all()))

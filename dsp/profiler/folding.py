@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage, special
 
 _MIN_SUPPORT = 0.25  # by trial; of the dwells, that must agree at a gate
-_TRACK_GATES = 11  # by trial
+_STRAY_GATES = 4  # by trial
 _MAX_LINES = 5  # whose aliases are tried in all combinations
 _USUAL_WIND_M_S = 15.0
 _TURBULENCE_M_S = np.geomspace(0.05, 4, 25)
@@ -36,9 +36,12 @@ def follow(component: np.ndarray, weight: np.ndarray, nyquist: float) -> np.ndar
         weight
     )
     smooth = ndimage.convolve1d(turns, [0.3, 0.4, 0.3], mode="nearest")
+    known = (np.abs(smooth) > _MIN_SUPPORT) & (np.abs(turns) > 0)
     # A few gates of something else, half a band away, would leave the way round to chance.
-    is_near = np.real(smooth * np.conj(ndimage.uniform_filter1d(turns, _TRACK_GATES, mode="nearest"))) > 0
-    known = (np.abs(smooth) > _MIN_SUPPORT) & (np.abs(turns) > 0) & is_near
+    gates = np.flatnonzero(known)
+    leaps = np.flatnonzero(np.real(turns[gates[1:]] * np.conj(turns[gates[:-1]])) < 0)
+    for run in np.split(gates, leaps + 1)[1:-1]:
+        known[run] = len(run) > _STRAY_GATES
     track = np.full(len(turns), np.nan)
     track[known] = np.unwrap(np.angle(smooth[known])) * nyquist / np.pi
     return track

@@ -23,7 +23,8 @@ _MAX_PLUME_M_S = 0.3  # by trial; a larger scatter shows in the mean's own error
 _PLUME_S = 90.0  # by trial; how long an updraught stays in a beam
 _PLUME_MARGIN = 2.5  # by trial
 _MIXED_LAYER_M = (1500.0, 3000.0)  # its top on a warm afternoon
-_USUAL_W_M_S = 0.2  # by trial; of a window's mean
+_MOST_MARGIN = 0.9  # of the largest error that is allowed
+_USUAL_W_M_S = 0.15  # by trial; how much a window's mean differs between levels
 _PASSING_PULL_M_S = 0.12  # by trial; so much of clutter's pull averages out
 _MAX_MISFIT = 16.0  # by trial; chi-square for each spare beam
 _MIN_CONFIDENCE = 0.8  # by trial; that a good wind rests on the right peaks
@@ -75,6 +76,7 @@ class _Beams:
         self.of_dwell = np.array([pointings.index(geometry.pointing) for geometry in geometries])
         self.heights = heights
         self.time_s = np.array([(geometry.time_ns - geometries[0].time_ns) / 1e9 for geometry in geometries])
+        self.lasting_share = _PLUME_S / max(np.ptp(self.time_s), 4 * _PLUME_S)  # of an updraught's variance
         axes = beam_vectors(self.azimuth, self.zenith)
         self.vectors = axes[self.of_dwell]
         leans = axes[:, :2] / np.maximum(np.linalg.norm(axes[:, :2], axis=1, keepdims=True), 1e-9)
@@ -132,8 +134,8 @@ def invert(radials: Sequence[Radials], heights: np.ndarray, settings: ProfilerPa
     if has_rain.any():
         # What falls slowly can be mixed with the air, where a window holds some of each.
         either = np.where((qc != undated) & (fall_m_s < _SLOW_FALL_M_S), rain, air)
-        for echoes in rain, either:
-            profile = _prefer(profile, _solve(echoes, beams, settings, pull * np.isnan(air[0]), np.nan))
+        profile = _prefer(profile, _solve(rain, beams, settings, pull * np.isnan(air[0]), np.nan))
+        profile = _prefer(profile, _solve(either, beams, settings, pull, cover))
     wind, unsolved = profile.wind, np.isnan(profile.wind.u)
     like_sea = _is_like_sea(wind) & bool(radials[0].wavelength_m) & settings.remove_clutter
     u_err, v_err = np.hypot([wind.u_err, wind.v_err], like_sea * _UNDER_SEA_M_S / 4)
@@ -186,8 +188,9 @@ def _solve(
     enough &= sureness >= np.minimum(beams.best_in_line(sureness), _MIN_CONFIDENCE)
     scatter = beams.gusts(np.where(mean.kept, echoes.velocity - change.radial, np.nan), beams.zenith < 90)
     excess = np.fmax(scatter**2 - (2 * variability) ** 2, 0)
-    error = np.hypot(mean.error, _BIAS_PER_WIDTH * width)
-    error = _with_plumes(error, excess, mean.velocity, beams, settings.max_error_m_s)
+    # An updraught stays in a beam for several dwells, which then do not average it out.
+    of_plumes = beams.lasting_share * np.fmin(excess, _MAX_PLUME_M_S**2)
+    error = np.sqrt(mean.error**2 + (_BIAS_PER_WIDTH * width) ** 2 + of_plumes)
     error = np.hypot(error, error_of_timing(echoes.velocity, cover, mean.kept, beams.of_dwell, beams.time_s))
     error = np.hypot(error, member @ (mean.kept * pull) / np.maximum(mean.count, 1))
     by_beam = zip(np.where(enough, mean.velocity, np.nan), error, beams.gate_heights, strict=True)
@@ -195,6 +198,7 @@ def _solve(
     wind = solve_wind(beams.azimuth, beams.zenith, *on_heights)
     disagree = wind.misfit > _MAX_MISFIT * np.maximum(wind.spare_beams, 1)
     wind = _widen_errors(wind, np.interp(beams.heights, beams.gate_heights.min(axis=0), change.error))
+    wind = _with_margin(wind, excess, beams, settings.max_error_m_s)
     in_line = beams.at_beam_heights(beams.best_in_line(sureness))
     sure = np.min(np.where(np.isfinite(on_heights[0]), in_line, 1)[beams.zenith >= 1], axis=0, initial=1)
     used = mean.kept & enough[beams.of_dwell]
@@ -212,23 +216,24 @@ def _solve(
     return WindProfile(beams.heights, wind, snr_db, count, qc, remarks, confidence=sure * within)
 
 
-def _with_plumes(
-    error: np.ndarray, excess: np.ndarray, radial: np.ndarray, beams: _Beams, max_error_m_s: float
-) -> np.ndarray:
-    """An updraught stays in a beam for several dwells, which then do not average it out.
+def _with_margin(wind: Wind, excess: np.ndarray, beams: _Beams, max_error_m_s: float) -> Wind:
+    """A window holds so few updraughts that their variance, `excess`, is often small by chance.
 
-    It shows in `excess`, their variance beyond the usual. With no spare beam to say that all share it, so does a
-    slow mean `w`. A window holds so few updraughts that both are often small by chance, so in the mixed layer the
-    error has a margin. That alone never rejects a wind.
+    So near the ground the horizontal error has a margin, which stays too small to reject a wind.
     """
-    lasting_share = _PLUME_S / max(np.ptp(beams.time_s), 4 * _PLUME_S)
-    error = np.sqrt(error**2 + lasting_share * np.fmin(excess, _MAX_PLUME_M_S**2))
-    if len(radial) <= 3 and beams.zenith.min() < 1:
-        upward = np.abs(radial[beams.zenith.argmin()])
-        unusual = np.where(upward < _WAVES_M_S[1], upward - _USUAL_W_M_S, 0).clip(0)
-        excess = excess + ndimage.maximum_filter1d(unusual, 5) ** 2
-    margin = _PLUME_MARGIN * np.sqrt(lasting_share * excess) * ramp(beams.gate_heights, *_MIXED_LAYER_M[::-1])
-    return np.maximum(error, np.fmin(margin, 0.46 * max_error_m_s * np.sin(np.radians(beams.zenith.max()))))
+    variance = np.interp(beams.heights, beams.gate_heights.min(axis=0), excess)
+    if np.isfinite(wind.w).any():
+        # With no spare beam, a `w` that only some levels have may be the vertical beam's own updraught.
+        own = np.abs(wind.w) - np.nanquantile(np.abs(wind.w), 0.1) - _USUAL_W_M_S
+        own = np.where((wind.spare_beams == 0) & (own < _WAVES_M_S[1]), own, 0).clip(0)
+        variance = variance + ndimage.maximum_filter1d(own, 5) ** 2
+    radial = (
+        _PLUME_MARGIN * np.sqrt(beams.lasting_share * variance) * ramp(beams.heights, *_MIXED_LAYER_M[::-1])
+    )
+    unit = solve_wind(beams.azimuth, beams.zenith, np.zeros(len(beams.zenith)), 1.0)
+    least = np.minimum(radial * np.hypot(unit.u_err, unit.v_err), _MOST_MARGIN * max_error_m_s)
+    factor = np.fmax(least / np.hypot(wind.u_err, wind.v_err), 1)
+    return replace(wind, u_err=wind.u_err * factor, v_err=wind.v_err * factor)
 
 
 def _is_like_sea(wind: Wind) -> np.ndarray:

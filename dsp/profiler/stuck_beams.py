@@ -58,7 +58,7 @@ def find_stuck_beams(evidence: Evidence, lean: np.ndarray, earlier: Sequence[Stu
     )
     suspected, evident, proved, windy, still = (set[Pointing]() for _ in range(5))
     firsts = np.unique(picture.beam, return_index=True)[1]
-    leans = lean[firsts]
+    leans = (lean * ~picture.is_vertical[:, None])[firsts]
     pairs = np.argwhere(np.triu(leans @ leans.T < -0.9 * np.sum(leans**2, axis=1))).tolist()
     for beam, first in enumerate(firsts):
         pointing, seen = picture.dwells[first].geometry.pointing, [kind for kind in kinds if beam in kind]
@@ -96,7 +96,7 @@ def _is_borne_out(pointing: Pointing, earlier: Sequence[StuckBeams]) -> bool:
 def _misses_wind(kind: dict[int, _Comparison], beam: int, pairs: list[list[int]]) -> bool:
     """Whether the opposite beam sees a wind that this one misses.
 
-    Opposite beams should add up to nothing. What all pairs have over is the vertical beam's doing, as in a shower.
+    Once `w` is taken off, opposite beams add up to zero. If another pair has the same sum, it is `w` that is wrong.
     """
     sums = [
         (beam in pair, kind[pair[0]].apart + kind[pair[1]].apart) for pair in pairs if set(pair) <= set(kind)

@@ -155,6 +155,19 @@ def test_a_few_gates_of_something_else_do_not_decide_the_way_round_a_fold():
     assert track[17:] == pytest.approx(true[17:], abs=0.1)
 
 
+def test_a_fold_is_followed_through_deep_shear():
+    true = np.r_[np.zeros(6), 1.2 * np.arange(1, 13), np.full(6, 14.4)]
+    seen = np.tile((true[:, None] + 6.25) % 12.5 - 6.25, (6, 1, 1))
+    assert folding.follow(seen, np.ones(seen.shape), 6.25) == pytest.approx(true, abs=0.5)
+
+
+@pytest.mark.parametrize(("above", "rejected"), [(0.99, []), (0.0, [10])])
+def test_a_lone_level_in_strong_shear_stays_unless_a_gap_is_beside_it(above, rejected):
+    wind, confidence = np.repeat([0j, 9, 18], [10, 1, 10]), np.repeat([0.99, 0.99, above], [10, 1, 10])
+    sheared, isolated = editing.find_breaks(wind, 100.0 * np.arange(21), confidence, 0.04, 3)
+    assert np.flatnonzero(sheared | isolated).tolist() == rejected
+
+
 def test_the_tilt_of_pulse_summing_is_undone():
     axis = np.linspace(-20, 5, 2001)
     seen = np.exp(-0.5 * ((axis + 8) / 1.5) ** 2) * np.sinc(axis / 20) ** 2

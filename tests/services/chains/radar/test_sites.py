@@ -175,6 +175,22 @@ def test_what_is_remembered_does_not_rest_on_older_doubts_of_a_beam():
     np.testing.assert_equal(later.aliases, first.aliases)
 
 
+@pytest.mark.parametrize("azimuths_deg", [(90, 180), (90, 210)])
+def test_steady_snow_on_three_beams_is_not_taken_for_thermals(azimuths_deg):
+    radar = replace(RADARS["bl3"].radar, gates=10, beams=((0, 0), *((each, 21) for each in azimuths_deg)))
+    sky = RadarSimulation(echo_gain_db=-25, eddy_share=0.3, snow=True)
+    (wind,) = products_of(list(radar_scene(radar, sky, Atmosphere(Weather(seed=1)), START_NS, 360)), "wind")
+    assert not wind["qc"].any()
+    assert np.median(np.hypot(wind["u_err"], wind["v_err"])) < 1
+
+
+def test_a_nearly_vertical_beam_is_no_opposite_that_could_clear_a_stuck_one():
+    radar = replace(RADARS["bl3"].radar, gates=16, beams=((270, 0.1), (90, 21), (180, 21)))
+    sky = RadarSimulation(echo_gain_db=-25, eddy_share=0.3, stuck_azimuth_deg=90)
+    (wind,) = products_of(list(radar_scene(radar, sky, Atmosphere(Weather(seed=1)), START_NS, 360)), "wind")
+    assert (wind["qc"] & Reason.STUCK_BEAM).all()
+
+
 def test_after_the_clock_goes_back_nothing_is_remembered():
     radar = replace(RADARS["st5"].radar, gates=12, beams=RADARS["st5"].radar.beams[:3], dwell_interval_s=40.0)
     sky, air = RadarSimulation(trees=True, clutter=True), Atmosphere(Weather(seed=1, low_wind_m_s=30))
