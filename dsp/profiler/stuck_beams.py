@@ -102,7 +102,7 @@ def _misses_wind(kind: dict[int, _Comparison], beam: int, pairs: list[list[int]]
         (beam in pair, kind[pair[0]].apart + kind[pair[1]].apart) for pair in pairs if set(pair) <= set(kind)
     ]
     sums = [(is_own, each) for is_own, each in sums if np.isfinite(each).sum() >= _MIN_GATES]
-    shared = [0.0, *(median(each) for is_own, each in sums if not is_own)]
+    shared = [0.0, *(np.nan_to_num(each) for is_own, each in sums if not is_own)]
     least = max(_WIND_M_S, 2 * np.median(kind[beam].offset), np.median(kind[beam].chance))
     return any(all(median(np.abs(each - over)) > least for over in shared) for is_own, each in sums if is_own)
 

@@ -191,6 +191,10 @@ def test_a_nearly_vertical_beam_is_no_opposite_that_could_clear_a_stuck_one():
     assert (wind["qc"] & Reason.STUCK_BEAM).all()
 
 
+def test_waves_over_a_wind_across_two_opposite_beams_make_neither_look_stuck():
+    assert site_scenes.run(("lee-waves",), seed=310).percents()["right"] >= 98
+
+
 def test_after_the_clock_goes_back_nothing_is_remembered():
     radar = replace(RADARS["st5"].radar, gates=12, beams=RADARS["st5"].radar.beams[:3], dwell_interval_s=40.0)
     sky, air = RadarSimulation(trees=True, clutter=True), Atmosphere(Weather(seed=1, low_wind_m_s=30))
