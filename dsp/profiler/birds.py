@@ -9,6 +9,8 @@ from dsp.profiler.picture import Picture, along_range, mean, ramp
 _USUAL_WIDTH_M_S = 0.65  # of the air's echo, where birds leave none to measure
 _FLOCK_SHARE = 0.5  # of the spectra with air, that hold birds too
 _LEAST_AIRSPEED_M_S = 5.0  # about half a songbird's, since air that is mixed with birds seems to chirp too
+_NEAR_M = 450.0
+_MERGING_M_S = (0.9, 1.3)  # the width from which the air's echo takes in the birds'
 _STEP_DOWN_DB = 3.0  # the air under a flock is weaker than the flock by more
 
 
@@ -35,6 +37,15 @@ def weigh_birds(picture: Picture) -> np.ndarray:
     returns = as_wide * ramp(recurrence, 0.27, 0.47) * ramp(chirping, 0.54, 0.42)
     log_odds = -6 + (4 * ramp(slant, 0.1, 0.3) + 9 * np.maximum(flock, in_gate)) * (1 - 0.8 * returns)
     return np.maximum(log_odds, -6 + 9.0 * _flock_goes_on(picture, log_odds > 0)[:, None] * (in_gate < 1))
+
+
+def pull_of_near_birds(picture: Picture, is_bird: np.ndarray) -> np.ndarray:
+    """Under a flock there are birds too near to show a chirp. A wide echo may hold them, with no valley between."""
+    above = (picture.range_m >= _NEAR_M) & (picture.range_m < 2 * _NEAR_M)
+    if not above.any() or is_bird[:, above].any(axis=-1).mean() < _FLOCK_SHARE / 2:
+        return np.zeros(is_bird.shape)
+    width = np.nan_to_num(picture.peaks.width)
+    return (picture.range_m < _NEAR_M)[:, None] * width * ramp(width, *_MERGING_M_S)
 
 
 def _flock_goes_on(picture: Picture, is_bird: np.ndarray) -> np.ndarray:

@@ -114,7 +114,7 @@ class Radials:
     fall_m_s: np.ndarray  # of what falls overhead; NaN if nothing does
     pull_m_s: (
         np.ndarray
-    )  # how far clutter may have pulled the air's echo, or else the rain's, alike in every dwell
+    )  # how far clutter or birds may have pulled the air's echo, or else the rain's, alike in every dwell
     peaks: Peaks  # (gates, peaks), with the pieces of each echo joined
     peak_class: np.ndarray
     qc: np.ndarray

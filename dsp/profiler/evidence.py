@@ -12,7 +12,7 @@ from scipy import special
 from dsp.core.peaks import join
 from dsp.core.quality import PeakClass, Reason
 from dsp.core.spectra import fold
-from dsp.profiler.birds import weigh_birds
+from dsp.profiler.birds import pull_of_near_birds, weigh_birds
 from dsp.profiler.consensus import median
 from dsp.profiler.dwell import ProfilerParameters
 from dsp.profiler.fixed_targets import ClutterMap, weigh_clutter
@@ -37,7 +37,7 @@ class Evidence:
     as_rain: np.ndarray  # or snow
     otherwise: np.ndarray  # the likeliest `PeakClass` that does not move with the wind
     is_point: np.ndarray
-    pull_m_s: np.ndarray  # how far clutter with no valley between may have pulled it
+    pull_m_s: np.ndarray  # how far clutter or birds with no valley between may have pulled it
     fall_m_s: np.ndarray  # (dwells, gates), of what falls overhead; NaN if nothing does
     clutter: ClutterMap
 
@@ -69,6 +69,7 @@ def weigh(picture: Picture, settings: ProfilerParameters, known: Sequence[Clutte
     pull_m_s = is_crowded * np.interp(crowd / peaks.power, (30, 150), _PULL_M_S)
     picture = _with_pieces_joined(picture, one_echo, as_tracer > 0.5, wet)
     as_tracer *= np.isfinite(picture.peaks.power)
+    pull_m_s = np.maximum(pull_m_s, pull_of_near_birds(picture, (birds > 0) & np.isfinite(peaks.power)))
     rain = _precipitation(picture, as_tracer, settings)
     as_rain = as_tracer * special.expit(rain.log_odds)
     as_air = (as_tracer - as_rain) * (1 - _is_outshone(picture, as_tracer - as_rain))

@@ -46,6 +46,10 @@ def weigh_precipitation(picture: Picture, plausible: np.ndarray, min_fall_m_s: f
 
     # In a tilted beam it looks like what falls overhead, or lies a fall speed below the air.
     as_strong = ramp(np.abs(peaks.snr_db - snr_db - 4), 18, 12)
+    # At rest, a peak that is much stronger than what falls overhead is clutter.
+    as_strong *= 1 - ramp(peaks.snr_db - snr_db, 3, 6) * ramp(
+        np.abs(peaks.velocity) / (peaks.width + 1e-9), 1, 0.6
+    )
     alike = np.minimum(ramp(peaks.width / np.maximum(width, 0.01), 0.5, 0.8), as_strong)
     pair &= np.abs(below - fall_m_s[..., None]) < 0.5 + 0.4 * np.abs(fall_m_s[..., None])
     pair &= (alike > 0.3)[..., None]

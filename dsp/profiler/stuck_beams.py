@@ -39,6 +39,10 @@ class _Comparison(NamedTuple):
     chance: np.ndarray  # the offset that chance may give there
 
     @property
+    def gates(self) -> int:
+        return int(np.isfinite(self.apart).sum())
+
+    @property
     def is_alike(self) -> bool:
         return bool(np.all(self.offset < self.chance))
 
@@ -51,11 +55,11 @@ def find_stuck_beams(evidence: Evidence, lean: np.ndarray, earlier: Sequence[Stu
     """`lean` is the horizontal part of each dwell's unit vector."""
     picture = evidence.picture
     kinds = [_compare(picture, weight) for weight in (evidence.as_air, evidence.as_rain)]
-    moving = {beam for kind in kinds for beam, each in kind.items() if not each.is_alike}
-    alike = {beam for kind in kinds for beam, each in kind.items() if each.is_telling} - moving
-    is_windy = any(
-        np.any(each.offset > np.maximum(each.chance, _WIND_M_S)) for kind in kinds for each in kind.values()
-    )
+    # A few gates of one kind of echo, beside many of the other, may be the same echo in another class.
+    most = {beam: max(kind[beam].gates for kind in kinds if beam in kind) for kind in kinds for beam in kind}
+    ample = [(beam, each) for kind in kinds for beam, each in kind.items() if 2 * each.gates >= most[beam]]
+    moving = {beam for beam, each in ample if not each.is_alike}
+    alike = {beam for beam, each in ample if each.is_telling} - moving
     suspected, evident, proved, windy, still = (set[Pointing]() for _ in range(5))
     firsts = np.unique(picture.beam, return_index=True)[1]
     leans = (lean * ~picture.is_vertical[:, None])[firsts]
@@ -69,10 +73,10 @@ def find_stuck_beams(evidence: Evidence, lean: np.ndarray, earlier: Sequence[Stu
             windy.add(pointing)
         if seen and all(np.max(kind[beam].offset) < _WIND_M_S for kind in seen):
             still.add(pointing)
-        # A switch that has failed altogether leaves every beam upright.
-        if beam in alike and (
-            (is_windy and not any(beam in pair for pair in pairs)) or (len(alike) > 1 and not moving)
-        ):
+        # Only an opposite beam that is seen over the same depth can clear it, unless the switch leaves all upright.
+        opposites = [sum(pair) - beam for pair in pairs if beam in pair]
+        is_alone = all(2 * most.get(other, 0) < most.get(beam, 0) for other in opposites)
+        if beam in alike and (is_alone or (len(alike) > 1 and not moving)):
             suspected.add(pointing)
             if max(np.ptp(picture.range_m[np.isfinite(kind[beam].apart)]) for kind in seen) > _TURNING_M:
                 evident.add(pointing)

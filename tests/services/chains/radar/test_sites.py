@@ -195,6 +195,20 @@ def test_waves_over_a_wind_across_two_opposite_beams_make_neither_look_stuck():
     assert site_scenes.run(("lee-waves",), seed=310).percents()["right"] >= 98
 
 
+@pytest.mark.parametrize(
+    ("names", "seed"),
+    [
+        ("stuck-beam+thermals", 301),  # some gates pass for snow
+        ("stuck-beam+thermals", 310),  # the other beam sees little wind
+        pytest.param("sea+stuck-beam", 305, marks=pytest.mark.slow),  # the sea hides its opposite
+        pytest.param("migration+gale", 311, marks=pytest.mark.slow),  # near birds merge with the air
+        pytest.param("sodar-rain+sodar-forest", 310, marks=pytest.mark.slow),  # the trees are as wide as rain
+    ],
+)
+def test_what_two_troubles_hide_is_withheld(names, seed):
+    assert site_scenes.run(tuple(names.split("+")), seed).percents()["gross"] == 0
+
+
 def test_after_the_clock_goes_back_nothing_is_remembered():
     radar = replace(RADARS["st5"].radar, gates=12, beams=RADARS["st5"].radar.beams[:3], dwell_interval_s=40.0)
     sky, air = RadarSimulation(trees=True, clutter=True), Atmosphere(Weather(seed=1, low_wind_m_s=30))
