@@ -28,7 +28,11 @@ class Rig:
         self.address = f"127.0.0.1:{self.port}"
 
     def ask(self, command):
-        with suppress(ConnectionRefusedError), socket.create_connection(("127.0.0.1", self.port)) as client:
+        """rigctld may reset a connection that comes just as another ends."""
+        return wait_for(lambda: self._ask_once(command), "rigctld's answer")
+
+    def _ask_once(self, command):
+        with suppress(ConnectionError), socket.create_connection(("127.0.0.1", self.port)) as client:
             client.sendall(command + b"\n")
             return client.recv(80).strip()
 
@@ -46,7 +50,7 @@ def rig():
         pytest.skip("needs Hamlib's rigctld")
     rig = Rig()
     with subprocess.Popen(["rigctld", "-m1", "-PRIG", "-T127.0.0.1", f"-t{rig.port}"]) as process:
-        wait_for(lambda: rig.ask(b"t"))
+        rig.ask(b"t")
         yield rig
         process.kill()
 
