@@ -63,7 +63,7 @@ def main() -> None:
     parser.add_argument("--trouble", choices=TROUBLES, nargs="+", default=list(TROUBLES))
     parser.add_argument("--pairs", action="store_true", help="every two that can meet; it takes many minutes")
     parser.add_argument("--seeds", type=int, default=20)
-    parser.add_argument("--first-seed", type=int, default=400, help="seeds under 400 were used in tuning")
+    parser.add_argument("--first-seed", type=int, default=500, help="seeds under 500 were used in tuning")
     parser.add_argument("--curve", type=Path, help="draw the confidence's calibration curve in this file")
     options = parser.parse_args()
     if options.seeds < 1 or options.first_seed < 0:

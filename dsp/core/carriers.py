@@ -36,9 +36,8 @@ def common_interference(spectra: Spectra, was_heard: bool = False) -> np.ndarray
     beside = np.maximum(*(np.min([np.roll(typical, step) for step in steps], axis=0) for steps in sides))
     is_line = typical > 3 * beside
     # Where the air lies on top of a line, it stays level in the fainter gates alone.
-    between = np.maximum(
-        ranks[1:] - ranks[0], 1
-    )  # the fewer gates, the likelier that an echo is level by chance
+    # The fewer the gates, the likelier that an echo is level by chance.
+    between = np.maximum(ranks[1:] - ranks[0], 1)
     most = np.minimum(special.gammaincinv(between, _FALSE_ALARM) / between, 1 / 3) * (
         1 - of_noise[0] / of_noise[1:]
     )

@@ -15,9 +15,8 @@ _TERMS = 5  # cosines over the window
 _PACES_M_S = np.array([0.0, 1.0, 3.0, 8.0])  # the first term's standard deviation
 _RELUCTANCE = np.array([0.0, 4.0, 6.0, 8.0])  # by trial; log odds against each
 _STEADY_M_S = 1.0  # by trial; the span of a beam's radials that is no change
-_LATE = (
-    0.1  # by trial; of the window, between the mean times of a beam's dwells and of those that saw the air
-)
+# By trial: the share of the window between the mean times of a beam's dwells and of those that saw the air.
+_LATE = 0.1
 _MIN_DWELLS = 2  # of each beam
 
 

@@ -112,9 +112,8 @@ class Radials:
     air_confidence: np.ndarray  # from 0 to 1: that the echo moves with the wind, and no rival does
     rain_confidence: np.ndarray
     fall_m_s: np.ndarray  # of what falls overhead; NaN if nothing does
-    pull_m_s: (
-        np.ndarray
-    )  # how far clutter or birds may have pulled the air's echo, or else the rain's, alike in every dwell
+    # How far clutter or birds may have pulled the air's echo, or else the rain's, alike in every dwell.
+    pull_m_s: np.ndarray
     peaks: Peaks  # (gates, peaks), with the pieces of each echo joined
     peak_class: np.ndarray
     qc: np.ndarray

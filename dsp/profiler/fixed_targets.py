@@ -63,7 +63,11 @@ def weigh_clutter(
     apart = np.abs(velocity[..., None] - drift[..., None, :]) / np.maximum(narrower, _SAME_M_S)
     apart *= ~np.eye(velocity.shape[-1], dtype=bool)
     # Without a valley between them, the rival may be the shoulder of a skewed echo.
-    beyond_valley = np.where(peaks.echo[..., None] == peaks.echo[..., None, :], 0.2, 1)
+    # That does not go for a peak under a stronger line, which is rather that line's own skirts.
+    one_echo = peaks.echo[..., None] == peaks.echo[..., None, :]
+    is_under = one_echo & line[..., None, :] & (peaks.power[..., None, :] > peaks.power[..., None])
+    is_skirt = still & np.any(is_under & (peaks.width[..., None] < 3 * peaks.width[..., None, :]), axis=-1)
+    beyond_valley = np.where(one_echo & ~is_skirt[..., None], 0.2, 1)
     rival = np.max(moving[..., None, :] * ramp(apart, 2, 3.5) * beyond_valley, axis=-1)
     own = _map_of(picture, tilted * np.maximum(fixed * rival, peaks.is_cusp) * ~line, everywhere)
 

@@ -1,7 +1,8 @@
 """Unfolds a profile: by continuity in height, and as a whole by how likely each of its aliases is.
 
 The aliases are weighed by the wind's speed and its growth with height, by the echoes' widths, which wind across
-the beam adds to, and by the winds of the minutes before. The weights are by trial.
+the beam adds to, by what coherent integration took from their power, and by the winds of the minutes before.
+The weights are by trial.
 """
 
 from collections.abc import Sequence
@@ -18,6 +19,8 @@ _USUAL_WIND_M_S = 15.0
 _TURBULENCE_M_S = np.geomspace(0.05, 4, 25)
 _USUAL_TURBULENCE = (0.5, 1.8)  # the median in m/s, and the factor of one sigma
 _WIDTH_DOUBT = 0.12  # of a measured width, with that of the beam's own
+_LEAST_GAIN = 0.03  # a wide echo fills the null of the filter
+_SAME_POWER_DB = 3.0
 _SAME_WIND_M_S = 10.0  # from one sub-interval to the next
 _MAX_LEAD = 7.0  # log odds that the past can lend
 
@@ -60,16 +63,21 @@ def weigh_aliases(
     widths: tuple[np.ndarray, np.ndarray],
     beam_width_deg: float | None,
     max_wind_m_s: float,
+    levels_db: np.ndarray,
 ) -> Aliases:
     """`tracks` are (lines, gates), and `leans` the horizontal parts of their unit vectors.
 
-    `widths` are those of the air's echo and of the rain's at each gate, or NaN.
+    `widths` are those of the air's echo and of the rain's at each gate, or NaN. `levels_db` are the
+    echoes' powers, in the shape of the tracks.
     """
     options = [(0, -1, 1) if np.isfinite(each).any() else (0,) for each in tracks[:_MAX_LINES]]
     folds = np.array(list(product(*options, *[(0,)] * (len(tracks) - len(options)))))
     radials = np.array([bridged(each) for each in tracks]) + 2 * nyquist * folds[..., None]
     vectors = np.linalg.pinv(leans) @ radials
-    wind = np.where(np.isfinite(tracks).any(axis=0), vectors[:, 0] + 1j * vectors[:, 1], np.nan)
+    # Where a line is silent, its last reading would stand in for it, and that is the likeliest to be a stray.
+    lines_heard = np.isfinite(tracks).sum(axis=0)
+    enough = np.sort(lines_heard)[-min(_STRAY_GATES, len(lines_heard))]
+    wind = np.where(lines_heard >= max(enough, 1), vectors[:, 0] + 1j * vectors[:, 1], np.nan)
     if not len(heard := np.flatnonzero(np.isfinite(wind[0]))):
         return Aliases(wind[:1], np.zeros(1), folds[:1])
     speed = np.abs(wind[:, heard])
@@ -82,7 +90,24 @@ def weigh_aliases(
         across = speed * np.sqrt(1 - np.mean(np.sum(leans**2, axis=1)) / 2)
         broadening = across * np.radians(beam_width_deg) / np.sqrt(16 * np.log(2))
         log_odds += _by_width(broadening, widths[0][heard], widths[1][heard])
+    log_odds += _by_power(radials / (2 * nyquist), levels_db)
     return Aliases(wind, log_odds - log_odds.max(), folds)
+
+
+def _by_power(cycles: np.ndarray, levels_db: np.ndarray) -> np.ndarray:
+    """The air is as bright in all tilted beams, but coherent integration weakens its echo the faster it moves.
+
+    A digitiser may have integrated the pulses or not, so both are allowed for.
+    """
+    if not (shared := np.isfinite(levels_db).all(axis=0)).any():
+        return np.zeros(len(cycles))
+    gain_db = 10 * np.log10(np.maximum(np.sinc(cycles) ** 2, _LEAST_GAIN))
+
+    def log_odds(air_db: np.ndarray) -> np.ndarray:
+        apart_db = np.ptp(np.median(air_db[..., shared], axis=-1), axis=-1)
+        return -2.5 * np.log1p((apart_db / _SAME_POWER_DB) ** 2)  # long tails, as a beam may just be weak
+
+    return np.logaddexp(log_odds(levels_db - gain_db), log_odds(levels_db))
 
 
 def _by_width(broadening: np.ndarray, of_air: np.ndarray, of_rain: np.ndarray) -> np.ndarray:

@@ -5,39 +5,29 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from dsp.core.quality import Reason, Remark
-from dsp.profiler import editing
+from dsp.profiler import editing, wind_errors
+from dsp.profiler.beams import Beams
 from dsp.profiler.changes import error_of_timing, find_change
-from dsp.profiler.consensus import average_beams, median, pool
+from dsp.profiler.consensus import average_beams, median
 from dsp.profiler.dwell import BeamGeometry, EchoMoments, ProfilerParameters, Radials
-from dsp.profiler.picture import ramp
 from dsp.profiler.precipitation import SNOW_FALL_M_S, hides_air
-from dsp.wind import Wind, beam_vectors, regrid, solve_wind
+from dsp.wind import Wind, regrid, solve_wind
 
 _VARIABILITY_PER_WIDTH = 0.15  # by trial; large eddies move a gate's mean, as small ones widen its echo
-_BIAS_PER_WIDTH = 0.04  # by trial; from peaks that are not quite Gaussian; no averaging removes it
 _MIN_VARIABILITY_M_S = 0.05  # by trial
-_MAX_PLUME_M_S = 0.3  # by trial; a larger scatter shows in the mean's own error
-_PLUME_S = 90.0  # by trial; how long an updraught stays in a beam
-_PLUME_MARGIN = 2.5  # by trial
-_MIXED_LAYER_M = (1500.0, 3000.0)  # its top on a warm afternoon
-_MOST_MARGIN = 0.9  # of the largest error that is allowed
-_USUAL_W_M_S = 0.15  # by trial; how much a window's mean differs between levels
 _PASSING_PULL_M_S = 0.12  # by trial; so much of clutter's pull averages out
-_MAX_MISFIT = 16.0  # by trial; chi-square for each spare beam
 _MIN_CONFIDENCE = 0.8  # by trial; that a good wind rests on the right peaks
 _SLOW_FALL_M_S = 3.5  # by trial
 _MAX_SNOWING = 0.4  # by trial
 _WAVES_M_S, _UNDER_SEA_M_S = (0.4, 2.0), 3.0  # by trial; their radial speed, and the wind that they can hide
+_SEA_LEVELS, _SAME_WAVES_M_S = 5, 0.15  # by trial
 _MAX_W_ERROR_M_S = 0.25
 _CONTRADICTED = Reason.BEAMS_DISAGREE | Reason.DISCONTINUOUS | Reason.SHEAR | Reason.IMPLAUSIBLE
-_LASTING, _FEW_DWELLS = Remark.CLUTTER | Remark.IMBALANCE_CORRECTED, 6
 _IF_CONTRADICTED = 0.5  # by trial
-_CALIBRATION = (
-    0.4  # fitted on simulated sites; each doubt is stated with a margin, so their product is too low
-)
+# Fitted on simulated sites. Each doubt is stated with a margin, so their product is too low.
+_CALIBRATION = 0.4
 
 
 @dataclass(frozen=True)
@@ -48,10 +38,8 @@ class WindProfile:
     count: np.ndarray
     qc: np.ndarray
     remarks: np.ndarray
-    # Of a beam-swinging instrument.
-    confidence: np.ndarray = field(
-        default_factory=lambda: np.empty(0)
-    )  # that the wind is within `max_error_m_s`
+    # Of a beam-swinging instrument. The confidence is that the wind is within `max_error_m_s`.
+    confidence: np.ndarray = field(default_factory=lambda: np.empty(0))
     w_qc: np.ndarray = field(default_factory=lambda: np.empty(0, int))
 
 
@@ -67,55 +55,8 @@ def wind_heights(geometries: Sequence[BeamGeometry]) -> np.ndarray | None:
     return geometries[0].range_m * np.cos(np.radians(round(2 * zenith_deg) / 2)) if zenith_deg else None
 
 
-class _Beams:
-    """The geometry of a window's dwells."""
-
-    def __init__(self, geometries: Sequence[BeamGeometry], heights: np.ndarray) -> None:
-        pointings = sorted({geometry.pointing for geometry in geometries})
-        self.azimuth, self.zenith = np.array(pointings).T
-        self.of_dwell = np.array([pointings.index(geometry.pointing) for geometry in geometries])
-        self.heights = heights
-        self.time_s = np.array([(geometry.time_ns - geometries[0].time_ns) / 1e9 for geometry in geometries])
-        self.lasting_share = _PLUME_S / max(np.ptp(self.time_s), 4 * _PLUME_S)  # of an updraught's variance
-        axes = beam_vectors(self.azimuth, self.zenith)
-        self.vectors = axes[self.of_dwell]
-        leans = axes[:, :2] / np.maximum(np.linalg.norm(axes[:, :2], axis=1, keepdims=True), 1e-9)
-        self._in_line = (np.abs(leans @ leans.T) > 0.99) | np.eye(len(axes), dtype=bool)
-        self.gate_heights = np.outer(np.cos(np.radians(self.zenith)), geometries[0].range_m)
-        self._nearest = np.abs(self.gate_heights[:, None, :] - heights[:, None]).argmin(axis=-1)
-
-    def at_heights(self, values: np.ndarray) -> np.ndarray:
-        """From (dwells, gates) to (dwells, heights), by the nearest gate."""
-        return np.take_along_axis(values, self._nearest[self.of_dwell], axis=1)
-
-    def at_beam_heights(self, values: np.ndarray) -> np.ndarray:
-        """The same from (beams, gates)."""
-        return np.take_along_axis(values, self._nearest, axis=1)
-
-    def best_in_line(self, values: np.ndarray) -> np.ndarray:
-        """For (beams, gates): the largest of each beam and its opposite."""
-        return np.max(self._in_line[..., None] * values, axis=1)
-
-    def gusts(self, velocity: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-        """How much the chosen beams' radials vary from dwell to dwell, at each gate."""
-        squares, freedom = np.zeros((2, velocity.shape[1]))
-        for own in (velocity[self.of_dwell == beam] for beam in np.flatnonzero(chosen)):
-            squares += np.nansum(np.minimum((own - median(own)) ** 2, 4), axis=0)
-            freedom += np.maximum(np.isfinite(own).sum(axis=0) - 1, 0)
-        return np.sqrt(pool(squares) / (pool(freedom) + 1e-9))
-
-    def flags(self, flags: np.ndarray) -> np.ndarray:
-        return np.bitwise_or.reduce(self.at_heights(flags))
-
-    def remarks(self, remarks: np.ndarray) -> np.ndarray:
-        """What would last, but shows in just one of many dwells, was chance."""
-        remarks = self.at_heights(remarks)
-        repeated = np.bitwise_or.reduce(np.bitwise_or.accumulate(remarks)[:-1] & remarks[1:])
-        return np.bitwise_or.reduce(remarks) & ~np.where(len(remarks) > _FEW_DWELLS, _LASTING & ~repeated, 0)
-
-
 def invert(radials: Sequence[Radials], heights: np.ndarray, settings: ProfilerParameters) -> WindProfile:
-    beams = _Beams([each.geometry for each in radials], heights)
+    beams = Beams([each.geometry for each in radials], heights)
     qc, remarks, rain_confidence, fall_m_s = (
         np.array([getattr(each, name) for each in radials])
         for name in ("qc", "remarks", "rain_confidence", "fall_m_s")
@@ -139,12 +80,14 @@ def invert(radials: Sequence[Radials], heights: np.ndarray, settings: ProfilerPa
     wind, unsolved = profile.wind, np.isnan(profile.wind.u)
     like_sea = _is_like_sea(wind) & bool(radials[0].wavelength_m) & settings.remove_clutter
     u_err, v_err = np.hypot([wind.u_err, wind.v_err], like_sea * _UNDER_SEA_M_S / 4)
-    # A wind would show beside the waves in one of two opposite beams, unless birds hid it. Snow reaches the ground.
+    # A wind would show beside the waves in one of two opposite beams, unless birds hid it or that beam has failed.
     is_open = (wind.spare_beams > 0) & (beams.flags(remarks) & Remark.BIRDS == 0)
-    is_hidden = like_sea & ~is_open & ~(like_sea[:2].all() & (profile.remarks & Remark.WIND_FROM_RAIN > 0))
-    is_hidden |= (wind.speed < _UNDER_SEA_M_S) & (
+    is_open &= not _is_level(wind.w[like_sea])
+    is_snow = like_sea[:2].all() & (profile.remarks & Remark.WIND_FROM_RAIN > 0)  # it reaches the ground
+    is_transmitter = (wind.speed < _UNDER_SEA_M_S) & (
         wind.w > _WAVES_M_S[1]
-    )  # likelier a transmitter than an updraught
+    )  # likelier than such an updraught
+    is_hidden = like_sea & ~is_open & ~is_snow | is_transmitter
     reasons = profile.qc | unsolved * beams.flags(qc) | is_hidden * Reason.AMBIGUOUS
     if settings.edit_profiles:
         reasons |= _edit(profile, reasons == 0, settings)
@@ -168,7 +111,7 @@ def invert(radials: Sequence[Radials], heights: np.ndarray, settings: ProfilerPa
 
 def _solve(
     values: np.ndarray,
-    beams: _Beams,
+    beams: Beams,
     settings: ProfilerParameters,
     pull: np.ndarray,
     cover: np.ndarray | float,
@@ -188,17 +131,15 @@ def _solve(
     enough &= sureness >= np.minimum(beams.best_in_line(sureness), _MIN_CONFIDENCE)
     scatter = beams.gusts(np.where(mean.kept, echoes.velocity - change.radial, np.nan), beams.zenith < 90)
     excess = np.fmax(scatter**2 - (2 * variability) ** 2, 0)
-    # An updraught stays in a beam for several dwells, which then do not average it out.
-    of_plumes = beams.lasting_share * np.fmin(excess, _MAX_PLUME_M_S**2)
-    error = np.sqrt(mean.error**2 + (_BIAS_PER_WIDTH * width) ** 2 + of_plumes)
+    error = np.hypot(mean.error, wind_errors.lasting_error(width, excess, beams))
     error = np.hypot(error, error_of_timing(echoes.velocity, cover, mean.kept, beams.of_dwell, beams.time_s))
     error = np.hypot(error, member @ (mean.kept * pull) / np.maximum(mean.count, 1))
     by_beam = zip(np.where(enough, mean.velocity, np.nan), error, beams.gate_heights, strict=True)
     on_heights = np.swapaxes([regrid(*each, beams.heights) for each in by_beam], 0, 1)
     wind = solve_wind(beams.azimuth, beams.zenith, *on_heights)
-    disagree = wind.misfit > _MAX_MISFIT * np.maximum(wind.spare_beams, 1)
-    wind = _widen_errors(wind, np.interp(beams.heights, beams.gate_heights.min(axis=0), change.error))
-    wind = _with_margin(wind, excess, beams, settings.max_error_m_s)
+    disagree = wind.misfit > wind_errors.MAX_MISFIT * np.maximum(wind.spare_beams, 1)
+    wind = wind_errors.widened(wind, beams.interpolated(change.error))
+    wind = wind_errors.with_margin(wind, excess, beams, settings.max_error_m_s)
     in_line = beams.at_beam_heights(beams.best_in_line(sureness))
     sure = np.min(np.where(np.isfinite(on_heights[0]), in_line, 1)[beams.zenith >= 1], axis=0, initial=1)
     used = mean.kept & enough[beams.of_dwell]
@@ -216,37 +157,14 @@ def _solve(
     return WindProfile(beams.heights, wind, snr_db, count, qc, remarks, confidence=sure * within)
 
 
-def _with_margin(wind: Wind, excess: np.ndarray, beams: _Beams, max_error_m_s: float) -> Wind:
-    """A window holds so few updraughts that their variance, `excess`, is often small by chance.
-
-    So near the ground the horizontal error has a margin, which stays too small to reject a wind.
-    """
-    variance = np.interp(beams.heights, beams.gate_heights.min(axis=0), excess)
-    if np.isfinite(wind.w).any():
-        # With no spare beam, a `w` that only some levels have may be the vertical beam's own updraught.
-        own = np.abs(wind.w) - np.nanquantile(np.abs(wind.w), 0.1) - _USUAL_W_M_S
-        own = np.where((wind.spare_beams == 0) & (own < _WAVES_M_S[1]), own, 0).clip(0)
-        variance = variance + ndimage.maximum_filter1d(own, 5) ** 2
-    radial = (
-        _PLUME_MARGIN * np.sqrt(beams.lasting_share * variance) * ramp(beams.heights, *_MIXED_LAYER_M[::-1])
-    )
-    unit = solve_wind(beams.azimuth, beams.zenith, np.zeros(len(beams.zenith)), 1.0)
-    least = np.minimum(radial * np.hypot(unit.u_err, unit.v_err), _MOST_MARGIN * max_error_m_s)
-    factor = np.fmax(least / np.hypot(wind.u_err, wind.v_err), 1)
-    return replace(wind, u_err=wind.u_err * factor, v_err=wind.v_err * factor)
-
-
 def _is_like_sea(wind: Wind) -> np.ndarray:
     """Every beam sees the same slow motion: a calm that rises or sinks, or waves that hide a light wind."""
     return (wind.speed < _UNDER_SEA_M_S) & (np.abs(wind.w) > _WAVES_M_S[0]) & (np.abs(wind.w) < _WAVES_M_S[1])
 
 
-def _widen_errors(wind: Wind, of_change: np.ndarray) -> Wind:
-    """Where spare beams disagree by more than their errors explain, the air differs between them."""
-    misfit = np.minimum(wind.misfit, _MAX_MISFIT * wind.spare_beams)
-    factor = np.sqrt(np.maximum((pool(misfit) + 1) / (pool(wind.spare_beams) + 1), 1))
-    u_err, v_err = np.hypot(np.array([wind.u_err, wind.v_err]) * factor, of_change / np.sqrt(2))
-    return replace(wind, u_err=u_err, v_err=v_err, w_err=wind.w_err * factor)
+def _is_level(w: np.ndarray) -> bool:
+    """Whether most of many values are alike. The waves are the same at every range, and an updraught is not."""
+    return len(w) >= _SEA_LEVELS and bool(np.median(np.abs(w - np.median(w))) < _SAME_WAVES_M_S)
 
 
 def _prefer(air: WindProfile, rain: WindProfile) -> WindProfile:

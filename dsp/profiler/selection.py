@@ -10,6 +10,7 @@ from dsp.core.peaks import Peaks
 from dsp.core.quality import PeakClass, Reason, Remark
 from dsp.core.spectra import fold
 from dsp.profiler import folding
+from dsp.profiler.beams import find_lines
 from dsp.profiler.birds import moves_with_flock
 from dsp.profiler.consensus import median
 from dsp.profiler.dwell import Dwell, EchoMoments, ProfilerParameters, Radials
@@ -21,7 +22,6 @@ from dsp.profiler.support import Verdict, judge
 from dsp.radar.pulses import undo_integration
 from dsp.wind import beam_vectors
 
-_SAME_LINE = 0.02  # difference of two beams' horizontal unit vectors
 _REJECTIONS = {
     PeakClass.RAIN: (Reason.RAIN, Remark.RAIN),
     PeakClass.SNOW: (Reason.SNOW, Remark.SNOW),
@@ -113,16 +113,10 @@ class _Readings:
             ..., None
         ]
         self._component[..., rain] += (evidence.fall_m_s * vectors[:, 2:])[..., None]
-        self._sign, self._lines = np.ones((len(prior), 1, 1)), list[tuple[np.ndarray, np.ndarray]]()
-        left, leans = ~picture.is_vertical, vectors[:, :2]
-        while left.any():
-            lean = max(leans[left].tolist())  # the same way round, whichever beam comes first
-            signs = np.sign(leans @ lean)
-            rows = np.flatnonzero(left & (np.linalg.norm(signs[:, None] * leans - lean, axis=1) < _SAME_LINE))
-            left[rows], self._sign[rows, 0, 0] = False, signs[rows]
-            self._component[rows] *= self._sign[rows]
+        self._lines = find_lines(vectors[:, :2], ~picture.is_vertical)
+        for rows, signs, lean in self._lines:
+            self._component[rows] *= signs[:, None, None]
             self._judge(rows, slice(None), float(np.linalg.norm(lean)))
-            self._lines.append((rows, np.array(lean)))
 
     @property
     def _accepted(self) -> np.ndarray:
@@ -159,7 +153,7 @@ class _Readings:
         if not self._lines:
             return velocity, sureness, None
         tracks = np.array(
-            [folding.follow(self._component[rows], accepted[rows], nyquist) for rows, _ in self._lines]
+            [folding.follow(self._component[rows], accepted[rows], nyquist) for rows, *_ in self._lines]
         )
         aliases, folds, probability = None, np.zeros(len(tracks)), 1.0
         if self._settings.unfold:
@@ -169,21 +163,24 @@ class _Readings:
                 np.nan,
             )
             of_air, of_rain = (median(np.fmax.reduce(each, axis=-1)) for each in np.split(strong, 2, axis=-1))
+            power_db = np.tile(picture.power_db, 2)
+            levels_db = np.array([mean(power_db[rows], accepted[rows], (0, 2)) for rows, *_ in self._lines])
             aliases = folding.weigh_aliases(
                 tracks,
-                np.array([lean for _, lean in self._lines]),
+                np.array([line.lean for line in self._lines]),
                 nyquist,
                 picture.range_m,
                 (of_air, of_rain),
                 picture.dwells[0].geometry.beam_width_deg,
                 self._settings.max_wind_m_s,
+                levels_db,
             )
             folds, probability = folding.choose_alias([*memory.aliases, aliases])
-        for (rows, _), track, bands in zip(self._lines, tracks, folds, strict=True):
+        for (rows, signs, _), track, bands in zip(self._lines, tracks, folds, strict=True):
             apart = self._component[rows] - (folding.bridged(track) + 2 * nyquist * bands)[:, None]
             shift = np.nan_to_num(np.rint((fold(apart, nyquist) - apart) / (2 * nyquist))) * 2 * nyquist
             if self._settings.unfold:
-                velocity[rows] += self._sign[rows] * shift
+                velocity[rows] += signs[:, None, None] * shift
             sureness[rows] = probability if self._settings.unfold else shift == 0
         return velocity, sureness, aliases
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.core.spectra import fold
+from dsp.profiler.beams import find_lines
 from dsp.profiler.consensus import median
 from dsp.profiler.dwell import Pointing
 from dsp.profiler.evidence import Evidence
@@ -62,8 +63,8 @@ def find_stuck_beams(evidence: Evidence, lean: np.ndarray, earlier: Sequence[Stu
     alike = {beam for beam, each in ample if each.is_telling} - moving
     suspected, evident, proved, windy, still = (set[Pointing]() for _ in range(5))
     firsts = np.unique(picture.beam, return_index=True)[1]
-    leans = (lean * ~picture.is_vertical[:, None])[firsts]
-    pairs = np.argwhere(np.triu(leans @ leans.T < -0.9 * np.sum(leans**2, axis=1))).tolist()
+    lines = find_lines(lean[firsts], ~picture.is_vertical[firsts])
+    pairs = [line.members.tolist() for line in lines if sorted(line.signs) == [-1, 1]]
     for beam, first in enumerate(firsts):
         pointing, seen = picture.dwells[first].geometry.pointing, [kind for kind in kinds if beam in kind]
         is_near = all(np.sum(kind[beam].offset < 1.5 * kind[beam].chance + 0.15) > 1 for kind in seen)
@@ -84,7 +85,11 @@ def find_stuck_beams(evidence: Evidence, lean: np.ndarray, earlier: Sequence[Stu
     lingering = {pointing for pointing in still if any(pointing in each.suspected for each in earlier)}
     borne_out = {pointing for pointing in suspected | lingering if _is_borne_out(pointing, earlier)}
     return StuckBeams(
-        *map(frozenset, (suspected | proved, evident | proved, evident | proved | borne_out, proved, windy))
+        suspected=frozenset(suspected | proved),
+        evident=frozenset(evident | proved),
+        doubted=frozenset(evident | proved | borne_out),
+        proved=frozenset(proved),
+        windy=frozenset(windy),
     )
 
 
