@@ -10,7 +10,7 @@ from dsp.profiler.consensus import median, pool
 from dsp.profiler.dwell import BeamGeometry
 from dsp.wind import beam_vectors, solve_wind
 
-_SAME_LINE = 0.02  # difference of two beams' leans
+_SAME_LINE, _SAME_PLANE = 0.02, 0.14  # differences of two beams' leans, and of those leans at unit length
 _LASTING, _FEW_DWELLS = Remark.CLUTTER | Remark.IMBALANCE_CORRECTED, 6
 
 
@@ -22,13 +22,16 @@ class Line(NamedTuple):
     lean: np.ndarray  # the horizontal part of a unit vector
 
 
-def find_lines(leans: np.ndarray, is_tilted: np.ndarray) -> list[Line]:
-    """`leans` are those of beams or of dwells."""
+def find_lines(leans: np.ndarray, is_tilted: np.ndarray, *, any_tilt: bool = False) -> list[Line]:
+    """`leans` are those of beams or of dwells. With `any_tilt`, it is enough that they lie in one upright plane."""
+    if any_tilt:
+        leans = leans / np.maximum(np.linalg.norm(leans, axis=1, keepdims=True), 1e-9)
+    most = _SAME_PLANE if any_tilt else _SAME_LINE
     left, lines = is_tilted.copy(), []
     while left.any():
         lean = np.array(max(leans[left].tolist()))  # the same way round, whichever beam comes first
         signs = np.sign(leans @ lean)
-        members = np.flatnonzero(left & (np.linalg.norm(signs[:, None] * leans - lean, axis=1) < _SAME_LINE))
+        members = np.flatnonzero(left & (np.linalg.norm(signs[:, None] * leans - lean, axis=1) < most))
         left[members] = False
         lines.append(Line(members, signs[members], lean))
     return lines
@@ -46,7 +49,7 @@ class Beams:
         axes = beam_vectors(self.azimuth, self.zenith)
         self.vectors = axes[self.of_dwell]
         self._in_line = np.eye(len(axes), dtype=bool)
-        for line in find_lines(axes[:, :2], self.zenith >= 1):
+        for line in find_lines(axes[:, :2], self.zenith >= 1, any_tilt=True):
             self._in_line[np.ix_(line.members, line.members)] = True
         unit = solve_wind(self.azimuth, self.zenith, np.zeros(len(axes)), 1.0)
         self.dilution = np.hypot(unit.u_err, unit.v_err)  # the horizontal error, for 1 m/s in each radial

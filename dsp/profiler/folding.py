@@ -20,7 +20,7 @@ _TURBULENCE_M_S = np.geomspace(0.05, 4, 25)
 _USUAL_TURBULENCE = (0.5, 1.8)  # the median in m/s, and the factor of one sigma
 _WIDTH_DOUBT = 0.12  # of a measured width, with that of the beam's own
 _LEAST_GAIN = 0.03  # a wide echo fills the null of the filter
-_SAME_POWER_DB = 3.0
+_SAME_POWER_DB, _MOST_BY_POWER = 3.0, 5.0
 _SAME_WIND_M_S = 10.0  # from one sub-interval to the next
 _MAX_LEAD = 7.0  # log odds that the past can lend
 
@@ -90,7 +90,8 @@ def weigh_aliases(
         across = speed * np.sqrt(1 - np.mean(np.sum(leans**2, axis=1)) / 2)
         broadening = across * np.radians(beam_width_deg) / np.sqrt(16 * np.log(2))
         log_odds += _by_width(broadening, widths[0][heard], widths[1][heard])
-    log_odds += _by_power(radials / (2 * nyquist), levels_db)
+        # Only where the widths can gainsay it, since a weak beam looks like a folded one.
+        log_odds += _by_power(radials / (2 * nyquist), levels_db)
     return Aliases(wind, log_odds - log_odds.max(), folds)
 
 
@@ -107,7 +108,8 @@ def _by_power(cycles: np.ndarray, levels_db: np.ndarray) -> np.ndarray:
         apart_db = np.ptp(np.median(air_db[..., shared], axis=-1), axis=-1)
         return -2.5 * np.log1p((apart_db / _SAME_POWER_DB) ** 2)  # long tails, as a beam may just be weak
 
-    return np.logaddexp(log_odds(levels_db - gain_db), log_odds(levels_db))
+    either = np.logaddexp(log_odds(levels_db - gain_db), log_odds(levels_db))
+    return np.maximum(either - either.max(), -_MOST_BY_POWER)
 
 
 def _by_width(broadening: np.ndarray, of_air: np.ndarray, of_rain: np.ndarray) -> np.ndarray:

@@ -90,6 +90,12 @@ class Picture:
     def power_db(self) -> np.ndarray:
         return 10 * np.log10(self.peaks.power)
 
+    @property
+    def level_db(self) -> np.ndarray:
+        """Over the noise of the dwell's quieter gates. A channel's gain leaves it alone, and so do clutter's skirts."""
+        quiet = np.quantile(self.peaks.noise, 0.2, axis=1).reshape(-1, 1, 1)
+        return self.power_db - 10 * np.log10(quiet + 1e-30)
+
     def of_dwells(self, name: str) -> np.ndarray:
         """An attribute of each dwell, in the shape of the peaks."""
         return np.array(

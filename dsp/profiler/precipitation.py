@@ -42,12 +42,12 @@ def weigh_precipitation(picture: Picture, plausible: np.ndarray, min_fall_m_s: f
         picture, fall, plausible, pair & (fall[..., None] > fall[..., None, :]), min_fall_m_s
     )
     overhead -= 20 * ramp(picture.height_m, *_CLOUD_TOP_M)[..., None]
-    fall_m_s, width, power_db = _nearest_overhead(picture, fall, plausible & (overhead > 0))
+    fall_m_s, width, level_db = _nearest_overhead(picture, fall, plausible & (overhead > 0))
 
     # In a tilted beam it looks like what falls overhead, or lies a fall speed below the air.
-    as_strong = ramp(np.abs(picture.power_db - power_db - 4), 18, 12)
+    as_strong = ramp(np.abs(picture.level_db - level_db - 4), 18, 12)
     # At rest, a peak that is much stronger than what falls overhead is clutter.
-    as_strong *= 1 - ramp(picture.power_db - power_db, 3, 6) * ramp(
+    as_strong *= 1 - ramp(picture.level_db - level_db, 3, 6) * ramp(
         np.abs(peaks.velocity) / (peaks.width + 1e-9), 1, 0.6
     )
     alike = np.minimum(ramp(peaks.width / np.maximum(width, 0.01), 0.5, 0.8), as_strong)
@@ -120,10 +120,10 @@ def _fall_at_ground(height_m: np.ndarray, fall: np.ndarray) -> float:
 
 
 def _nearest_overhead(picture: Picture, fall: np.ndarray, wet: np.ndarray) -> np.ndarray:
-    """The fall speed, width and power of what the vertical beam saw falling, as (3, dwells, gates, 1)."""
+    """The fall speed, width and level of what the vertical beam saw falling, as (3, dwells, gates, 1)."""
     peaks, vertical = picture.peaks, np.flatnonzero(picture.is_vertical)
     strongest = np.where(wet, peaks.power, 0).argmax(axis=-1)[None, ..., None]
-    seen = np.take_along_axis(np.where(wet, [fall, peaks.width, picture.power_db], np.nan), strongest, -1)
+    seen = np.take_along_axis(np.where(wet, [fall, peaks.width, picture.level_db], np.nan), strongest, -1)
     found = np.full(seen.shape, np.nan)
     # A wet gate or two make no shower.
     is_wet = np.isfinite(seen[0, vertical, :, 0])

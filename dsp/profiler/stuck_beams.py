@@ -63,7 +63,7 @@ def find_stuck_beams(evidence: Evidence, lean: np.ndarray, earlier: Sequence[Stu
     alike = {beam for beam, each in ample if each.is_telling} - moving
     suspected, evident, proved, windy, still = (set[Pointing]() for _ in range(5))
     firsts = np.unique(picture.beam, return_index=True)[1]
-    lines = find_lines(lean[firsts], ~picture.is_vertical[firsts])
+    lines = find_lines(lean[firsts], ~picture.is_vertical[firsts], any_tilt=True)
     pairs = [line.members.tolist() for line in lines if sorted(line.signs) == [-1, 1]]
     for beam, first in enumerate(firsts):
         pointing, seen = picture.dwells[first].geometry.pointing, [kind for kind in kinds if beam in kind]

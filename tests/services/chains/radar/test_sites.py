@@ -141,6 +141,8 @@ def test_the_wind_before_unfolds_a_gale_and_a_chain_fed_from_its_history_agrees(
     )
     sky = RadarSimulation(echo_gain_db=8, trees=True, clutter=True)
     blocks = list(radar_scene(radar, sky, air := Atmosphere(air), START_NS, 3960))
+    for block in blocks:  # or the echoes' widths and powers would tell the alias by themselves
+        del block.header.settings["beam_width_deg"]
     since_ns = RadarChain("radar", RadarSettings(), Site()).history_start(cut_ns)
     whole, resumed, cold = (
         [each for each in products_of([b for b in blocks if b.end_ns > start_ns]) if each.start_ns >= cut_ns]
@@ -191,6 +193,39 @@ def test_a_nearly_vertical_beam_is_no_opposite_that_could_clear_a_stuck_one():
     sky = RadarSimulation(echo_gain_db=-25, eddy_share=0.3, stuck_azimuth_deg=90)
     (wind,) = products_of(list(radar_scene(radar, sky, Atmosphere(Weather(seed=1)), START_NS, 360)), "wind")
     assert (wind["qc"] & Reason.STUCK_BEAM).all()
+
+
+def test_an_opposite_beam_at_another_tilt_proves_a_stuck_one():
+    radar = replace(RADARS["bl5"].radar, gates=8, beams=((0, 0), (40, 21), (130, 21), (220, 19), (310, 19)))
+    sky = RadarSimulation(echo_gain_db=-25, eddy_share=0.3, stuck_azimuth_deg=40)
+    (wind,) = products_of(list(radar_scene(radar, sky, Atmosphere(Weather(seed=1)), START_NS, 360)), "wind")
+    assert not wind["qc"].any()
+    assert (wind["remarks"] & Remark.STUCK_BEAM).all()
+
+
+def test_a_weak_beam_is_not_taken_for_a_folded_one():
+    radar, air = replace(RADARS["bl3"].radar, gates=12), Atmosphere(Weather(seed=1, low_wind_m_s=22))
+    strong, weak = (
+        list(radar_scene(radar, RadarSimulation(echo_gain_db=gain_db), air, START_NS, 360))
+        for gain_db in (-15, -31)
+    )
+    strong[2::3] = weak[2::3]
+    for block in strong:
+        del block.header.settings["beam_width_deg"]
+    (wind,) = products_of(strong, "wind")
+    u, v, _ = air.wind(wind["height"], wind.time_ns)
+    assert not wind["qc"].any()
+    assert np.hypot(wind["u"] - u, wind["v"] - v).max() < 2
+
+
+def test_the_gain_of_a_sodars_channel_does_not_change_what_is_rain():
+    scene, quieter = (site_scenes.make_scene(("sodar-rain",), seed=1) for _ in range(2))
+    for block in quieter.blocks:
+        if block.header.settings["zenith_deg"]:
+            block.samples[:] = np.rint(block.samples / 5)
+    one, other = (site_scenes.score(each, site_scenes.products_of(each)) for each in (scene, quieter))
+    assert other.good.sum() >= one.good.sum() - 1
+    assert other.percents()["gross"] == 0
 
 
 def test_waves_over_a_wind_across_two_opposite_beams_make_neither_look_stuck():
