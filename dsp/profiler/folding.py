@@ -20,7 +20,7 @@ _TURBULENCE_M_S = np.geomspace(0.05, 4, 25)
 _USUAL_TURBULENCE = (0.5, 1.8)  # the median in m/s, and the factor of one sigma
 _WIDTH_DOUBT = 0.12  # of a measured width, with that of the beam's own
 _LEAST_GAIN = 0.03  # a wide echo fills the null of the filter
-_SAME_POWER_DB, _MOST_BY_POWER = 3.0, 5.0
+_SAME_POWER_DB, _IN_STEP_DB, _MOST_BY_POWER = 3.0, 0.5, 5.0
 _SAME_WIND_M_S = 10.0  # from one sub-interval to the next
 _MAX_LEAD = 7.0  # log odds that the past can lend
 
@@ -105,8 +105,14 @@ def _by_power(cycles: np.ndarray, levels_db: np.ndarray) -> np.ndarray:
     gain_db = 10 * np.log10(np.maximum(np.sinc(cycles) ** 2, _LEAST_GAIN))
 
     def log_odds(air_db: np.ndarray) -> np.ndarray:
-        apart_db = np.ptp(np.median(air_db[..., shared], axis=-1), axis=-1)
-        return -2.5 * np.log1p((apart_db / _SAME_POWER_DB) ** 2)  # long tails, as a beam may just be weak
+        air_db = air_db[..., shared]
+        usual_db = np.median(air_db, axis=-1, keepdims=True)
+        alike = -2.5 * np.log1p(
+            (np.ptp(usual_db, axis=-2)[..., 0] / _SAME_POWER_DB) ** 2
+        )  # or a beam is weak
+        # Whatever a beam's gain, the lines keep in step from gate to gate.
+        astray = np.mean(np.minimum(np.ptp(air_db - usual_db, axis=-2), _SAME_POWER_DB) ** 2, axis=-1)
+        return alike - min(shared.sum() / 6, 3) * np.log1p(astray / _IN_STEP_DB**2)
 
     either = np.logaddexp(log_odds(levels_db - gain_db), log_odds(levels_db))
     return np.maximum(either - either.max(), -_MOST_BY_POWER)

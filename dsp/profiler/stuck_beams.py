@@ -56,6 +56,9 @@ def find_stuck_beams(evidence: Evidence, lean: np.ndarray, earlier: Sequence[Stu
     """`lean` is the horizontal part of each dwell's unit vector."""
     picture = evidence.picture
     kinds = [_compare(picture, weight) for weight in (evidence.as_air, evidence.as_rain)]
+    either = _compare(picture, evidence.as_air + evidence.as_rain)
+    if _gates_in(either) > 2 * max(map(_gates_in, kinds)):  # as when a downdraught may or may not be snow
+        kinds.append(either)
     # A few gates of one kind of echo, beside many of the other, may be the same echo in another class.
     most = {beam: max(kind[beam].gates for kind in kinds if beam in kind) for kind in kinds for beam in kind}
     ample = [(beam, each) for kind in kinds for beam, each in kind.items() if 2 * each.gates >= most[beam]]
@@ -91,6 +94,10 @@ def find_stuck_beams(evidence: Evidence, lean: np.ndarray, earlier: Sequence[Stu
         proved=frozenset(proved),
         windy=frozenset(windy),
     )
+
+
+def _gates_in(kind: dict[int, _Comparison]) -> int:
+    return sum(each.gates for each in kind.values())
 
 
 def _is_borne_out(pointing: Pointing, earlier: Sequence[StuckBeams]) -> bool:

@@ -76,7 +76,6 @@ def test_a_sodar_echo_that_is_alike_at_every_height_is_a_wind(shared, tmp_path):
         ("thermals+snow", 206),  # a downdraught stays overhead
         pytest.param("trees+front", 205, marks=pytest.mark.slow),  # each beam sees one side of the front
         pytest.param("turbines+gale", 201, marks=pytest.mark.slow),  # the profile folds behind the turbines
-        pytest.param("turbines+gale", 407, marks=pytest.mark.slow),  # one line ends on a turbine
         pytest.param("gale+front", 404, marks=pytest.mark.slow),  # only the echo's power tells the alias
         pytest.param("trees+gale", 0, marks=pytest.mark.slow),
         pytest.param("turbines+snow", 0, marks=pytest.mark.slow),
@@ -236,10 +235,13 @@ def test_waves_over_a_wind_across_two_opposite_beams_make_neither_look_stuck():
     ("names", "seed"),
     [
         ("stuck-beam+thermals", 301),  # some gates pass for snow
+        ("stuck-beam+thermals", 513),  # a downdraught may or may not be snow
         ("stuck-beam+thermals", 310),  # the other beam sees little wind
         pytest.param("sea+stuck-beam", 305, marks=pytest.mark.slow),  # the sea hides its opposite
         pytest.param("sea+stuck-beam", 406, marks=pytest.mark.slow),  # no beam shows the air clear of the sea
         pytest.param("trees+thermals", 412, marks=pytest.mark.slow),  # the trees are fitted in two pieces
+        pytest.param("turbines+gale", 407, marks=pytest.mark.slow),  # one line ends on a turbine
+        pytest.param("gale+front", 501, marks=pytest.mark.slow),  # two aliases are about as fast
         pytest.param("migration+gale", 311, marks=pytest.mark.slow),  # near birds merge with the air
         pytest.param("sodar-rain+sodar-forest", 310, marks=pytest.mark.slow),  # the trees are as wide as rain
     ],
