@@ -3,6 +3,7 @@
 from daq.plugins import Plugin
 from hardware_sim.dataq.settings import DataqSimulation
 from hardware_sim.gnuradio.settings import GnuRadioSimulation
+from hardware_sim.radio.settings import BandSimulation
 from hardware_sim.redpitaya.settings import RedPitayaSimulation
 from hardware_sim.rs_iq.settings import RsIqSimulation
 from hardware_sim.rtl_tcp.settings import RtlTcpSimulation
@@ -14,3 +15,4 @@ SOUNDCARD = Plugin(SoundCardSimulation, "hardware_sim.soundcard.simulator:SoundC
 RTL_TCP = Plugin(RtlTcpSimulation, "hardware_sim.rtl_tcp.simulator:RtlTcpSimulator")
 RS_IQ = Plugin(RsIqSimulation, "hardware_sim.rs_iq.simulator:RsIqSimulator")
 GNURADIO = Plugin(GnuRadioSimulation, "hardware_sim.gnuradio.simulator:GnuRadioSimulator")
+SOAPY = Plugin(BandSimulation, "hardware_sim.soapy.simulator:TransceiverSimulator")

@@ -11,6 +11,8 @@ _TIMED = (
     "drivers.gnuradio.driver",
     "drivers.radar",
     "drivers.rtl_tcp.connection",
+    "drivers.soapy.driver",
+    "drivers.timeline",
     "pyvisa_py.tcpip",
 )
 

@@ -65,6 +65,13 @@ class RadarBlockSettings(BlockSettings, frozen=True, kw_only=True):
     beam_width_deg: Positive | None = None
 
 
+class CutBlockSettings(RadarBlockSettings, frozen=True, kw_only=True):
+    """Of a dwell that may have been cut from a continuous stream. Such a dwell is never stored."""
+
+    summed_pulses: PositiveInt = 1  # in each row
+    least_rows: PositiveInt | None = None  # of any of the stream's dwells, whose lengths differ a little
+
+
 class SodarBlockSettings(BlockSettings, frozen=True, kw_only=True):
     frequency_hz: _Tone
     air_temperature_c: _Celsius

@@ -19,6 +19,11 @@ class Receiver(Section, frozen=True, kw_only=True):
     def true_rate_hz(self) -> Fraction:
         return exact_rate_hz(self.sample_rate_hz)
 
+    @property
+    def stamps_utc(self) -> bool:
+        """Whether the samples' times come from a clock in the radio that keeps UTC."""
+        return False
+
     def block_settings(self) -> Settings:
         return ReceiverBlockSettings(frequency_hz=self.frequency_hz).as_keys()
 

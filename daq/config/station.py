@@ -4,13 +4,14 @@ import re
 import tomllib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
 from daq import plugins
+from daq.config.block_settings import RadarBlockSettings
 from daq.config.link import Link
 from daq.config.operations import (
     AlarmSettings,
@@ -19,6 +20,7 @@ from daq.config.operations import (
     RecordingSettings,
     SupervisionSettings,
 )
+from daq.config.pulses import Pulses
 from daq.config.section import OptionalPathText, PathText, Section, as_table, convert, suggest
 from daq.config.site import Site
 from daq.errors import InputError
@@ -28,7 +30,7 @@ VERSION = 1
 _MAX_BYTES = 2**20
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9-]{0,31}")
 _STREAM_NAME = re.compile(r"[A-Za-z][A-Za-z0-9-]{0,63}")
-_COMMON_KEYS = ("driver", "identity", "record", "processing", "simulation")
+_COMMON_KEYS = ("driver", "identity", "record", "processing", "pulses", "simulation")
 _AS_IN_THE_FILE = ("site", "bus", "monitor", "supervision", "recording", "alarms", "simulation")
 
 
@@ -53,6 +55,7 @@ class Processing:
     name: str
     chain: str
     settings: Any
+    pulses: Pulses | None = None  # which cut a continuous stream into dwells for it
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,7 @@ class Instrument:
     simulation: Any  # None where the driver has no simulator
     identity: str  # what the device's own identity must contain
     record: bool
+    pulses: Pulses | None = None
 
 
 @dataclass(frozen=True)
@@ -123,18 +127,42 @@ def parse(text: str, path: Path) -> StationConfig:
         return build(tomllib.loads(text), path)
 
 
-def load_processing(path: Path) -> tuple[Site | None, dict[str, Instrument], Any]:
-    """The site and a station file's instruments, or else the [processing] of a file that has just that."""
+class ProcessingConfig(NamedTuple):
+    """The site and a station file's instruments, or else the tables of a file that has no instruments."""
+
+    site: Site | None = None
+    instruments: dict[str, Instrument] = {}
+    processing: Any = []
+    pulses: Pulses | None = None
+
+
+def load_processing(path: Path) -> ProcessingConfig:
     text = read_text(path, _MAX_BYTES)
     with _naming(path):
-        table = tomllib.loads(text)
-        site = convert(table["site"], Site, "site") if "site" in table else None
-        if "instruments" in table:
-            return site, build(table, path).instruments, []
-        chains = table.pop("processing", [])
-        _file(table)
-        parse_chains("recording", chains, "processing")
-        return site, {}, chains
+        return build_processing(tomllib.loads(text), path)
+
+
+def build_processing(table: dict[str, Any], path: Path) -> ProcessingConfig:
+    site = convert(table["site"], Site, "site") if "site" in table else None
+    if "instruments" in table:
+        return ProcessingConfig(site, build(table, path).instruments)
+    chains = table.get("processing", [])
+    _file({key: value for key, value in table.items() if key not in ("processing", "pulses")})
+    parse_chains("recording", chains, "processing")
+    return ProcessingConfig(site, {}, chains, pulses_in(table, "pulses"))
+
+
+def pulses_in(table: dict[str, Any], place: str) -> Pulses | None:
+    return None if table.get("pulses") is None else convert(table["pulses"], Pulses, place)
+
+
+def takes_dwells(chain: str) -> bool:
+    return plugins.find("chains", chain).block_settings is RadarBlockSettings
+
+
+def with_pulses(chains: Sequence[Processing], pulses: Pulses | None) -> tuple[Processing, ...]:
+    """Other chains take the stream as it is."""
+    return tuple(replace(each, pulses=pulses) if takes_dwells(each.chain) else each for each in chains)
 
 
 @contextmanager
@@ -239,11 +267,12 @@ def _instrument(name: str, table: Any, folder: Path) -> Instrument:
     if driver in plugins.installed("simulators") or "simulation" in table:
         _, simulator = _choose("simulators", table, "driver", place)
         simulation = convert(table.get("simulation", {}), simulator.settings, f"{place}.simulation")
-    processing = parse_chains(name, table.get("processing", []), f"{place}.processing")
+    pulses = pulses_in(table, f"{place}.pulses")
+    processing = with_pulses(parse_chains(name, table.get("processing", []), f"{place}.processing"), pulses)
     identity = convert(table.get("identity", ""), str, f"{place}.identity")
     record = convert(table.get("record", True), bool, f"{place}.record")
     settings = _anchored(convert(device, plugin.settings, place), folder)
-    return Instrument(name, driver, settings, processing, simulation, identity, record)
+    return Instrument(name, driver, settings, processing, simulation, identity, record, pulses)
 
 
 def _anchored(section: Any, folder: Path) -> Any:

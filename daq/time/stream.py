@@ -54,13 +54,16 @@ class Stream:
         self,
         first_sample: int,
         samples: np.ndarray,
-        rate_hz: Fraction,
+        rate_hz: Fraction | float,
         stamp: Stamp,
         settings: Settings,
         *,
         clipped: bool = False,
         whole_capture: bool = False,
     ) -> Block:
+        exact_hz = (
+            rate_hz if isinstance(rate_hz, Fraction) else Fraction(float(rate_hz)).limit_denominator(10**6)
+        )
         flags = stamp.flags | (Flag.CLIPPED if clipped else 0)
         if first_sample != self._delivered_until:
             flags |= Flag.GAP_BEFORE
@@ -70,7 +73,7 @@ class Stream:
             stream=self.name,
             run_id=self.run_id,
             first_sample=first_sample,
-            rate_ratio=(rate_hz.numerator, rate_hz.denominator),
+            rate_ratio=exact_hz.as_integer_ratio(),
             time_ns=stamp.time_ns,
             settings=settings,
             clock=structs.replace(stamp.quality, drift_ppm=drift_ppm, drift_err_ppm=drift_err_ppm),

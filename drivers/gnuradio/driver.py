@@ -7,24 +7,21 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from msgspec import structs
 
-from daq.block import Block, Settings
+from daq.block import Block
 from daq.config.receiver import exact_rate_hz
 from daq.errors import DeviceError
-from daq.time.sample_clock import SampleClock
 from daq.time.stream import Stream
 from daq.time.utc import SECOND_NS
-from drivers.clock_loss import ClockLoss
 from drivers.gnuradio.settings import GnuRadio
 from drivers.gnuradio.subscription import GnuRadioLink, TaggedRun
 from drivers.receiver import ContinuousDriver
+from drivers.timeline import LONGEST_GAP_S, Timeline
 
 _IDENTITY = "GNU Radio ZMQ PUB Sink"
 _BLOCK_S = 0.05
 _BLOCK_SAMPLES = 2**19
 _PAUSE_S = 0.02
-_LONGEST_GAP_S = 600  # a longer one is a restart, or a clock that has been set
 
 
 class GnuRadioDriver(ContinuousDriver):
@@ -34,7 +31,7 @@ class GnuRadioDriver(ContinuousDriver):
         self._link: GnuRadioLink | None = None
         self._runs: deque[TaggedRun] = deque()
         self._keys, self._rate_hz = settings.block_settings(), settings.true_rate_hz
-        self._timeline: _Timeline | None = None
+        self._timeline: Timeline | None = None
         self._next_item: int | None = None
 
     def probe(self) -> str:
@@ -60,7 +57,7 @@ class GnuRadioDriver(ContinuousDriver):
             self._runs.extend(self._await_runs(link, stream))
         first_item, _, tags = self._runs[0]
         missing = 0 if self._next_item is None else first_item - self._next_item
-        if not 0 <= missing <= _LONGEST_GAP_S * self._rate_hz:
+        if not 0 <= missing <= LONGEST_GAP_S * self._rate_hz:
             raise link.failure(f"the item index has jumped by {missing}; check the flowgraph")
         try:
             rate_hz, radio_ns = self._apply(tags)
@@ -74,7 +71,7 @@ class GnuRadioDriver(ContinuousDriver):
         else:
             self._claim_outage(stream, float(rate_hz), len(samples))
         if not self._timeline or rate_hz != self._rate_hz:
-            self._timeline = _Timeline(stream, rate_hz, self._settings.rx_time_is_utc)
+            self._timeline = Timeline(stream, rate_hz, self._settings.rx_time_is_utc)
         if radio_ns is not None:
             self._timeline.synchronise(radio_ns)
         self._rate_hz, self._next_item = rate_hz, first_item + len(samples)
@@ -115,41 +112,3 @@ class GnuRadioDriver(ContinuousDriver):
                 case _:
                     raise ValueError(f"the tag {key} cannot be {str(value)[:40]}")
         return rate_hz, radio_ns
-
-
-class _Timeline:
-    """Places samples of one rate. A radio's overflow shows only in its time tags, or against the host's clock."""
-
-    def __init__(self, stream: Stream, rate_hz: Fraction, radio_is_utc: bool) -> None:
-        self._clock, self._loss = SampleClock(stream, rate_hz), ClockLoss(float(rate_hz))
-        self._radio_is_utc = radio_is_utc
-        self._radio_zero_ns: Fraction | None = None  # the radio's time at sample 0
-        self._known_lost = self._shift_ns = 0
-
-    def lost(self, samples: int) -> None:
-        if samples:
-            self._clock.lost(samples)
-            self._known_lost += samples
-
-    def synchronise(self, radio_ns: int) -> None:
-        """Learns the radio's time at the next sample."""
-        if self._radio_zero_ns is not None:
-            late_s = (radio_ns - self._radio_zero_ns - self._elapsed_ns()) / SECOND_NS
-            self.lost(round(late_s * self._clock.rate_hz) if 0 < late_s < _LONGEST_GAP_S else 0)
-        self._radio_zero_ns = radio_ns - self._elapsed_ns()
-        if self._radio_is_utc:
-            self._clock.lost(0)  # starts a capture, which takes the new time
-
-    def block(self, samples: np.ndarray, keys: Settings) -> Block:
-        inferred, self._known_lost = self._loss.arrived(self._known_lost + len(samples), time.monotonic()), 0
-        if inferred and self._radio_zero_ns is None:
-            self._clock.lost(inferred)
-        elapsed_ns, block = self._elapsed_ns(), self._clock.block(samples, keys)
-        if not self._radio_is_utc or self._radio_zero_ns is None:
-            return block
-        if not block.header.capture_offset:
-            self._shift_ns = round(self._radio_zero_ns + elapsed_ns) - block.header.time_ns
-        return Block(structs.replace(block.header, time_ns=block.header.time_ns + self._shift_ns), samples)
-
-    def _elapsed_ns(self) -> Fraction:
-        return self._clock.count * SECOND_NS / self._clock.rate_hz

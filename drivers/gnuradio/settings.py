@@ -16,6 +16,10 @@ class GnuRadio(Receiver, frozen=True, kw_only=True):
     key: Annotated[str, Meta(max_length=255)] = ""  # the sink's Filter Key
     rx_time_is_utc: bool = False
 
+    @property
+    def stamps_utc(self) -> bool:
+        return self.rx_time_is_utc
+
     def __post_init__(self) -> None:
         scheme, _, rest = self.address.partition("://")
         try:

@@ -71,6 +71,8 @@ class BandMixer:
 
     def fine(self, outputs: np.ndarray, index: int) -> np.ndarray:
         """Completes the tuning of the outputs that begin at an index."""
+        if not self._phase_steps.any():
+            return outputs
         phases = (
             (np.uint64(index) + np.arange(outputs.shape[1], dtype=np.uint64)) * self._phase_steps / 2.0**64
         )

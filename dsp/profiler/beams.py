@@ -53,7 +53,9 @@ class Beams:
             self._in_line[np.ix_(line.members, line.members)] = True
         unit = solve_wind(self.azimuth, self.zenith, np.zeros(len(axes)), 1.0)
         self.dilution = np.hypot(unit.u_err, unit.v_err)  # the horizontal error, for 1 m/s in each radial
-        self.gate_heights = np.outer(np.cos(np.radians(self.zenith)), geometries[0].range_m)
+        self.gate_heights = np.array(
+            [geometries[each].height_m for each in np.unique(self.of_dwell, return_index=True)[1]]
+        )
         self._nearest = np.abs(self.gate_heights[:, None, :] - heights[:, None]).argmin(axis=-1)
 
     def at_heights(self, values: np.ndarray) -> np.ndarray:

@@ -88,7 +88,7 @@ class Dwell:
 
     @property
     def bin_m_s(self) -> float:
-        return 2 * self.nyquist_m_s / len(self.spectra.velocity)
+        return float(abs(self.spectra.velocity[1] - self.spectra.velocity[0]))
 
 
 class EchoMoments(NamedTuple):
@@ -121,6 +121,10 @@ class Radials:
     pings: int
     lag_products: np.ndarray | None
     wavelength_m: float | None
+
+    def rejected(self, reasons: int) -> Self:
+        none = np.zeros_like(self.air_confidence)
+        return replace(self, qc=self.qc | np.int32(reasons), air_confidence=none, rain_confidence=none)
 
     @property
     def cover_m_s(self) -> np.ndarray:

@@ -55,7 +55,9 @@ def select(dwells: Sequence[Dwell], settings: ProfilerParameters, memory: Hindsi
     evidence = weigh(Picture.of(dwells), settings, memory.clutter)
     peaks = evidence.picture.peaks
     vectors = beam_vectors(*np.transpose([each.geometry.pointing for each in dwells]))
-    stuck = find_stuck_beams(evidence, vectors[:, :2], memory.stuck)
+    stuck = find_stuck_beams(
+        evidence.picture, evidence.as_air, evidence.as_rain, vectors[:, :2], memory.stuck
+    )
     # What is remembered must not rest on older memories, so a beam that only those tell against is still read.
     is_evident, is_stuck = (
         np.array([each.geometry.pointing in beams for each in dwells])

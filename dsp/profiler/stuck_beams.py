@@ -9,7 +9,6 @@ from dsp.core.spectra import fold
 from dsp.profiler.beams import find_lines
 from dsp.profiler.consensus import median
 from dsp.profiler.dwell import Pointing
-from dsp.profiler.evidence import Evidence
 from dsp.profiler.picture import Picture, mean
 
 _MIN_GATES = 3
@@ -52,11 +51,12 @@ class _Comparison(NamedTuple):
         return bool(self.chance.min() < 2 * _WIND_M_S)
 
 
-def find_stuck_beams(evidence: Evidence, lean: np.ndarray, earlier: Sequence[StuckBeams]) -> StuckBeams:
+def find_stuck_beams(
+    picture: Picture, as_air: np.ndarray, as_rain: np.ndarray, lean: np.ndarray, earlier: Sequence[StuckBeams]
+) -> StuckBeams:
     """`lean` is the horizontal part of each dwell's unit vector."""
-    picture = evidence.picture
-    kinds = [_compare(picture, weight) for weight in (evidence.as_air, evidence.as_rain)]
-    either = _compare(picture, evidence.as_air + evidence.as_rain)
+    kinds = [_compare(picture, weight) for weight in (as_air, as_rain)]
+    either = _compare(picture, as_air + as_rain)
     if _gates_in(either) > 2 * max(map(_gates_in, kinds)):  # as when a downdraught may or may not be snow
         kinds.append(either)
     # A few gates of one kind of echo, beside many of the other, may be the same echo in another class.

@@ -24,7 +24,8 @@ _USUAL_W_M_S = 0.15  # how much a window's mean differs between levels
 def lasting_error(width: np.ndarray, excess: np.ndarray, beams: Beams) -> np.ndarray:
     """Of a beam's mean radial, at each gate. `excess` is the variance between dwells that the width leaves open."""
     return np.sqrt(
-        (_BIAS_PER_WIDTH * width) ** 2 + _lasting_share(beams) * np.fmin(excess, _MAX_PLUME_M_S**2)
+        (_BIAS_PER_WIDTH * np.nan_to_num(width)) ** 2
+        + _lasting_share(beams) * np.fmin(excess, _MAX_PLUME_M_S**2)
     )
 
 

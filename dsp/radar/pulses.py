@@ -100,7 +100,9 @@ def coherent_sum(pulses: np.ndarray, count: int) -> np.ndarray:
         groups.flags.writeable = False  # one compiled version then serves arrays from the bus too
         means = _integer_means(groups)
     else:
-        means = groups.mean(axis=1, dtype=np.complex64 if np.iscomplexobj(groups) else np.float32)
+        # Summed in double precision, so that whole numbers give what they give as int16.
+        wide, narrow = (complex, np.complex64) if np.iscomplexobj(groups) else (float, np.float32)
+        means = groups.mean(axis=1, dtype=wide).astype(narrow)
         means -= zero_level(groups.dtype)
     return means.reshape(rows, *pulses.shape[1:])
 

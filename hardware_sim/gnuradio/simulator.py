@@ -26,8 +26,8 @@ _IDLE_S = 0.002
 class GnuRadioSimulator(ReceiverSimulator):
     """It starts with its first subscriber. Above a speed of 1.01 it waits for a slow one, and drops nothing."""
 
-    def __init__(self, device: GnuRadio, settings: GnuRadioSimulation, _atmosphere: Atmosphere) -> None:
-        super().__init__(device, settings)
+    def __init__(self, device: GnuRadio, settings: GnuRadioSimulation, air: Atmosphere) -> None:
+        super().__init__(device, settings, air)
         self._device, self._settings = device, settings
         self._flowgraph = DeviceThread()
 
@@ -71,7 +71,9 @@ class GnuRadioSimulator(ReceiverSimulator):
 
     def _messages(self) -> Iterator[bytes]:
         rate_hz, start_ns, start_s = float(self._device.true_rate_hz), time.time_ns(), time.monotonic()
-        band = SimulatedBand(self._settings, self._device.frequency_hz, self._device.true_rate_hz, start_ns)
+        band = SimulatedBand(
+            self._settings, self._device.frequency_hz, self._device.true_rate_hz, start_ns, self._air
+        )
         item, count = 0, min(int(rate_hz * _MESSAGE_S), _MESSAGE_ITEMS)
         while not self._flowgraph.stopping.is_set():
             if self._recorded:

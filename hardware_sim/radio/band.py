@@ -6,6 +6,9 @@ from fractions import Fraction
 import numpy as np
 
 from daq.time.utc import SECOND_NS
+from hardware_sim.atmosphere import Atmosphere, Weather
+from hardware_sim.radio.radar import RadarSignal
+from hardware_sim.radio.radar_echoes import RadarEchoes
 from hardware_sim.radio.settings import BandSimulation
 from hardware_sim.radio.signal import Signal
 
@@ -21,7 +24,12 @@ class SimulatedBand:
     """
 
     def __init__(
-        self, settings: BandSimulation, frequency_hz: float, rate_hz: Fraction | float, start_ns: int
+        self,
+        settings: BandSimulation,
+        frequency_hz: float,
+        rate_hz: Fraction | float,
+        start_ns: int,
+        air: Atmosphere | None = None,
     ) -> None:
         self._loop = settings.loop
         self._looped = np.empty(0, np.complex64)
@@ -30,8 +38,11 @@ class SimulatedBand:
         half = np.random.default_rng(0).standard_normal(2**16, np.float32).view(np.complex64)
         noise_rms = math.sqrt(10 ** (settings.noise_db_hz / 10) * rate_hz / np.mean(np.abs(half) ** 2))
         self._noise = noise_rms * np.concatenate([half, -half])
+        tuning = frequency_hz, Fraction(rate_hz), start_ns
         self._heard = [
-            _Upconverter(signal, frequency_hz, Fraction(rate_hz), start_ns)
+            RadarEchoes(signal, *tuning, settings.noise_db_hz, air or Atmosphere(Weather()))
+            if isinstance(signal, RadarSignal)
+            else _Upconverter(signal, *tuning)
             for signal in settings.transmitters
             if abs(signal.frequency_hz - frequency_hz) < rate_hz / 2
         ]

@@ -1,14 +1,17 @@
 """What is on the air in a simulated band. Reading a config imports every kind: keep them light."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from msgspec import Meta
+from msgspec import Meta, structs
 
-from daq.config.section import convert, suggest
+from daq.config.pulses import Pulses
+from daq.config.section import as_table, convert, suggest
+from daq.errors import InputError
 from hardware_sim.radio.carrier import Carrier
 from hardware_sim.radio.fsk_path import FskPath
 from hardware_sim.radio.hf_path import HfPath
 from hardware_sim.radio.meteor_beacon import MeteorBeacon
+from hardware_sim.radio.radar import RadarSignal
 from hardware_sim.radio.signal import Signal
 from hardware_sim.radio.thermometer import Thermometer
 from hardware_sim.settings import DeviceSimulation, Speed
@@ -19,6 +22,7 @@ KINDS: dict[str, type[Signal]] = {
     "thermometer": Thermometer,
     "meteor_beacon": MeteorBeacon,
     "fsk_path": FskPath,
+    "radar": RadarSignal,
 }
 
 
@@ -34,6 +38,16 @@ class BandSimulation(DeviceSimulation, frozen=True, kw_only=True):
     @property
     def transmitters(self) -> list[Signal]:
         return [_signal(table, f"signals[{index}]") for index, table in enumerate(self.signals)]
+
+    def with_pulses(self, pulses: Pulses | None) -> Self:
+        """A radar that states no timing has the instrument's."""
+        untimed = [table for table in self.signals if table["kind"] == "radar" and "pulses" not in table]
+        if untimed and not pulses:
+            raise InputError("simulation.signals: a radar needs the instrument's [pulses] table; add it")
+        timed = (
+            table | {"pulses": as_table(pulses)} if table in untimed else table for table in self.signals
+        )
+        return structs.replace(self, signals=tuple(timed))
 
     def __post_init__(self) -> None:
         _ = self.transmitters

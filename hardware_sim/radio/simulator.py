@@ -7,6 +7,7 @@ import numpy as np
 from daq.block import Block
 from daq.config.receiver import Receiver
 from daq.errors import InputError
+from hardware_sim.atmosphere import Atmosphere
 from hardware_sim.base import Simulator
 from hardware_sim.radio.settings import BandSimulation
 
@@ -14,8 +15,9 @@ from hardware_sim.radio.settings import BandSimulation
 class ReceiverSimulator(Simulator):
     _sample_form: tuple[type, tuple[int, ...]] = (np.complex64, ())  # type and shape
 
-    def __init__(self, device: Receiver, settings: BandSimulation) -> None:
+    def __init__(self, device: Receiver, settings: BandSimulation, air: Atmosphere) -> None:
         super().__init__(settings, device.timeout_s)
+        self._air = air
         self._recorded: deque[Block] = deque()
         self._playing = False
 

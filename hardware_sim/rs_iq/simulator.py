@@ -29,8 +29,8 @@ _IF_OVERLOAD = 4
 class RsIqSimulator(ReceiverSimulator, TcpSimulator):
     """The band's full scale is the reference level in the config."""
 
-    def __init__(self, device: RsIq, settings: RsIqSimulation, _atmosphere: Atmosphere) -> None:
-        super().__init__(device, settings)
+    def __init__(self, device: RsIq, settings: RsIqSimulation, air: Atmosphere) -> None:
+        super().__init__(device, settings, air)
         self._settings = settings
         self._full_scale_v = _volts(device.reference_level_dbm)
         self._server = LineServer(*device.host_and_port, b"\n", self._connect, self._faults.relay)
@@ -81,7 +81,9 @@ class RsIqSimulator(ReceiverSimulator, TcpSimulator):
         count, rate_hz = int(self._numbers[_LENGTH]), self._numbers[_RATE]
         end_s = time.monotonic() + count / rate_hz / self._settings.speed
         if not (self._settings.loop and len(self._memory) == count):
-            band = SimulatedBand(self._settings, self._numbers[_FREQUENCY], rate_hz, time.time_ns())
+            band = SimulatedBand(
+                self._settings, self._numbers[_FREQUENCY], rate_hz, time.time_ns(), self._air
+            )
             self._memory = band.samples(0, count) * self._full_scale_v
         time.sleep(max(end_s - time.monotonic(), 0))
 

@@ -4,6 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from hardware_sim.atmosphere import Atmosphere
 from hardware_sim.radio.band import SimulatedBand
 from hardware_sim.radio.settings import BandSimulation
 
@@ -14,8 +15,8 @@ _COUNTER = bytes(range(256)) * (2 * BUFFER_SAMPLES // 256)
 
 
 class Dongle:
-    def __init__(self, settings: BandSimulation) -> None:
-        self._settings = settings
+    def __init__(self, settings: BandSimulation, air: Atmosphere) -> None:
+        self._settings, self._air = settings, air
         self.rate_hz = Fraction(2_048_000)
         self.counting = False
         self._frequency_hz, self._manual, self._gain = 100_000_000, False, 0
@@ -52,7 +53,7 @@ class Dongle:
         if self._looped:
             return self._looped
         if not self._band:
-            self._band = SimulatedBand(self._settings, self._frequency_hz, self.rate_hz, start_ns)
+            self._band = SimulatedBand(self._settings, self._frequency_hz, self.rate_hz, start_ns, self._air)
             self._taken = 0
         gain = 10 ** ((self._gain - _UNITY_GAIN) / 200) if self._manual else 1
         counts = self._band.samples(self._taken, BUFFER_SAMPLES).view(np.float32) * (127.5 * gain)

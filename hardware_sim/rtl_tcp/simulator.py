@@ -28,15 +28,15 @@ class RtlTcpSimulator(ReceiverSimulator, TcpSimulator):
 
     _sample_form = (np.uint8, (2,))
 
-    def __init__(self, device: RtlTcp, settings: RtlTcpSimulation, _atmosphere: Atmosphere) -> None:
-        super().__init__(device, settings)
+    def __init__(self, device: RtlTcp, settings: RtlTcpSimulation, air: Atmosphere) -> None:
+        super().__init__(device, settings, air)
         self._settings = settings
-        self._dongle = Dongle(settings)
+        self._dongle = Dongle(settings, air)
         self._busy = threading.Lock()
         self._server = TcpServer(*device.host_and_port, self._serve_alone)
 
     def power_cycle(self) -> None:
-        self._dongle = Dongle(self._settings)
+        self._dongle = Dongle(self._settings, self._air)
 
     def impersonate(self, request: bytes) -> bytes:
         return b"220 mail ready\r\n" if request == _GREETING else b""

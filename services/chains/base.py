@@ -1,19 +1,22 @@
 """What the station asks of a chain."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import msgspec
 
+from daq.admission import admitted_product
 from daq.block import Block, Settings
 from daq.config.site import Site
 from daq.config.station import Processing
 from daq.errors import InputError
+from daq.formats.netcdf_layout import NetcdfLayouts
 from daq.plugins import find
 from daq.product import Product
 
+_layouts = NetcdfLayouts()
 _Parameters = TypeVar("_Parameters")
 
 
@@ -60,7 +63,31 @@ class Chain(ABC):
 
 
 def build_chain(processing: Processing, site: Site) -> Chain:
-    return find("chains", processing.chain).build(processing.name, processing.settings, site)
+    chain = find("chains", processing.chain).build(processing.name, processing.settings, site)
+    if not processing.pulses:
+        return chain
+    from services.chains.streamed.chain import StreamedChain  # which is a `Chain` itself
+
+    return StreamedChain(chain, processing.pulses, len(getattr(processing.settings, "antennas", ())) or 1)
+
+
+def storable(products: Iterable[Product] | None, refuse: Callable[[str], None]) -> list[Product]:
+    """A chain's products as the archive can hold them. `refuse` is told of each that it cannot."""
+    kept = []
+    for product in [products] if isinstance(products, Product) else products or ():
+        try:
+            kept.append(_layout_checked(admitted_product(product)))
+        except InputError as error:
+            refuse(str(error))
+    return kept
+
+
+def _layout_checked(product: Product) -> Product:
+    try:
+        _layouts.of(product)
+    except (ValueError, TypeError, KeyError, OverflowError, RuntimeError, AttributeError) as error:
+        raise InputError(f"the {product.kind} product cannot be stored: {error}") from None
+    return product
 
 
 def parameters(settings: Any, model: type[_Parameters]) -> _Parameters:

@@ -132,8 +132,11 @@ class Tuner:
     def check(self, device: object) -> None:
         """InputError if the device is a receiver whose band does not hold what was asked for."""
         if isinstance(device, Receiver):
-            rate = device.true_rate_hz.as_integer_ratio()
-            self._band(Header("", "", 0, rate, 0, device.block_settings()), real=False)
+            self.band_of(device)
+
+    def band_of(self, device: Receiver) -> Band:
+        rate = device.true_rate_hz.as_integer_ratio()
+        return self._band(Header("", "", 0, rate, 0, device.block_settings()), real=False)
 
     def _band(self, header: Header, real: bool) -> Band:
         centres, rate_hz = ReceiverBlockSettings.read(header.settings).centres_hz, float(header.rate_hz)

@@ -31,7 +31,9 @@ class CaptureAssembler:
     def push(self, block: Block) -> Block | None:
         header = block.header
         if not header.capture_samples:
-            raise InputError("this chain needs dwells or pings, but the stream is continuous; use another")
+            raise InputError(
+                "this chain needs dwells or pings, but the stream is continuous; for a radar, add a [pulses] table"
+            )
         if header.capture_samples * block.samples[:1].nbytes > MAX_BLOCK_BYTES:
             raise InputError(f"a capture may hold {MAX_BLOCK_BYTES >> 20} MiB; record shorter dwells")
         if self._parts and not (header.capture_offset and header.first_sample == self._parts[-1].end_sample):

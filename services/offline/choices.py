@@ -1,16 +1,18 @@
 """Which chain and settings process a file: flags first, then `--config`, then what the file says of itself."""
 
 import tomllib
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Self
 
 from msgspec import structs
 
+from daq.block import Settings
 from daq.config import station
 from daq.config.acoustic import AcousticSounder
+from daq.config.pulses import Pulses
 from daq.config.section import convert
 from daq.config.site import Site
 from daq.config.station import Instrument, Processing, named_tables, parse_processing, processing_table
@@ -18,8 +20,7 @@ from daq.errors import InputError
 from daq.formats.facts import NO_HINTS, Hints
 from daq.formats.recording import Recording, is_wav
 from daq.plugins import find, installed
-from daq.time.utc import from_datetime
-from services.chains.radar.settings import RadarSettings
+from daq.time.utc import parse_rfc3339
 from services.offline.sodar_wav import SodarSetup, open_with
 
 _Tables = dict[str, dict[str, Any]]  # of processing, by the name of the stream
@@ -33,6 +34,7 @@ class Choices:
     site: Site | None = None
     instruments: dict[str, Instrument] = field(default_factory=dict)  # of a station file
     processing: Any = field(default_factory=list)  # of a file that has no instruments
+    pulses: Pulses | None = None  # likewise
     overrides: dict[str, Any] = field(default_factory=dict)
     hints: Hints = NO_HINTS
 
@@ -52,9 +54,9 @@ class Choices:
             raise InputError("--set chain: choose the chain with --as")
         if average_s is not None and overrides.setdefault("average_s", average_s) != average_s:
             raise InputError("--average and --set average_s disagree; give one of them")
-        site, instruments, processing = (None, {}, []) if config is None else station.load_processing(config)
-        start_ns = None if start is None else _start_ns(start)
-        return cls(chain, site, instruments, processing, overrides, Hints(start_ns=start_ns, **hints))
+        tables = station.ProcessingConfig() if config is None else station.load_processing(config)
+        start_ns = None if start is None else parse_start(start)
+        return cls(chain, *tables, overrides, Hints(start_ns=start_ns, **hints))
 
     def check_start(self, recordings: int) -> None:
         if self.hints.start_ns is not None and recordings != 1:
@@ -74,17 +76,30 @@ class Choices:
             recorded = _tables(recording.stream, recording.config.get("processing") or [])
             if recording.chain and all(each.get("chain") != recording.chain for each in recorded.values()):
                 recorded = {recording.stream: {"chain": recording.chain}}
-            chains = self._chains(recording.stream, recorded, self.chain)
-            for model in filter(None, (find("chains", each.chain).block_settings for each in chains)):
-                model.read(recording.headers()[0].settings)
+            settings = recording.headers()[0].settings
+            pulses = None if "gates" in settings else self._pulses_of(recording)
+            chains = list(
+                station.with_pulses(self._chains(recording.stream, recorded, self.chain, pulses), pulses)
+            )
+            for each in chains:
+                _check_fit(each, settings)
             return chains, site
         except InputError as error:
             raise InputError(f"{recording.path}: {error}") from None
 
-    def for_radar_file(self, path: Path) -> tuple[RadarSettings, Site]:
-        if self.chain not in (None, "radar"):
-            raise InputError(f"{path}: only the radar chain can take this file; leave out --as")
-        return self._chains("radar", {}, "radar")[0].settings, self.site or Site()
+    def for_arrays(self, name: str, suited: Mapping[str, Any] = {}) -> Processing:
+        """`suited` holds the keys that a kind of file needs. Only `--set` outweighs them."""
+        own = replace(self, overrides={**suited, **self.overrides})
+        bare = [table.get("chain") for table in _tables(name, self.processing).values()]
+        wanted = self.chain or ("meteor_radar" if bare == ["meteor_radar"] else "radar")
+        return replace(own._chains(name if name in self.instruments else "radar", {}, wanted)[0], name=name)
+
+    def _pulses_of(self, recording: Recording) -> Pulses | None:
+        """The config's instrument of this name decides, then its only [pulses] table, then the recorded one."""
+        if (own := self.instruments.get(recording.stream)) and own.pulses:
+            return own.pulses
+        listed = [each for each in (self.pulses, *(one.pulses for one in self.instruments.values())) if each]
+        return listed[0] if len(listed) == 1 else station.pulses_in(recording.config, "aerodaq:config.pulses")
 
     def _for_wav(self, path: Path) -> Hints | SodarSetup:
         """Of several sodars, the one whose name begins the file's."""
@@ -93,7 +108,7 @@ class Choices:
             for name, each in self.instruments.items()
             if isinstance(each.device, AcousticSounder) and each.device.mode == "sodar"
         }
-        if self.chain not in (None, "sodar") or (self.processing and not self.chain):
+        if self.chain not in (None, "sodar") or ((self.processing or self.pulses) and not self.chain):
             return self.hints
         if not sodars:
             raise InputError(
@@ -114,7 +129,9 @@ class Choices:
         beam_inputs = getattr(sodar, "beam_inputs", ())
         return SodarSetup(names[0], sodar, settings.wav_first_select, self.hints.start_ns, beam_inputs)
 
-    def _chains(self, stream: str, recorded: _Tables, wanted: str | None) -> list[Processing]:
+    def _chains(
+        self, stream: str, recorded: _Tables, wanted: str | None, pulses: Pulses | None = None
+    ) -> list[Processing]:
         """The config's instrument of this name decides. Without one, the chains are those that were recorded,
         or else those of a bare [processing] table, and each takes its settings from the config.
         """
@@ -123,6 +140,11 @@ class Choices:
         if not tables:
             bare = _tables(stream, self.processing)
             tables = _picked(recorded, wanted) or _picked(bare, wanted)
+            if pulses and not wanted:  # a stream that names no chain is then that radar's
+                owners = [each for each in self.instruments.values() if each.pulses == pulses]
+                wanted = next(
+                    (each.chain for one in owners for each in one.processing if each.pulses), "radar"
+                )
             tables = self._reconfigured(tables or ({stream: {"chain": wanted}} if wanted else {}), bare)
         if not tables:
             raise InputError(
@@ -157,6 +179,21 @@ class Choices:
         return tables | found
 
 
+def _check_fit(processing: Processing, settings: Settings) -> None:
+    model = find("chains", processing.chain).block_settings
+    if processing.pulses or not model:
+        return
+    if (
+        station.takes_dwells(processing.chain)
+        and not {"gates", "row_interval_s", "zenith_deg"} & settings.keys()
+    ):
+        raise InputError(
+            f"the {processing.chain} chain needs dwells, but these samples are a continuous stream; "
+            "give the radar's timing in a [pulses] table, with --config"
+        )
+    model.read(settings)
+
+
 def _tables(stream: str, processing: Any) -> _Tables:
     return {name: table for name, table, _ in named_tables(stream, processing, "processing")}
 
@@ -179,14 +216,14 @@ def _keys_of(chain: Any) -> set[str]:
     return {each.encode_name for each in structs.fields(find("chains", chain).settings)}
 
 
-def _start_ns(text: str) -> int:
+def parse_start(text: str) -> int:
     try:
         moment = datetime.fromisoformat(text)
     except ValueError:
         moment = datetime.min
     if not 1970 <= moment.year < 2200 or ":" not in text:
         raise InputError(f"--start {text!r:.60}: write a date and time, such as 2026-05-27T21:00:00Z")
-    return from_datetime(moment)
+    return parse_rfc3339(text)
 
 
 def _assignment(text: str) -> tuple[str, Any]:

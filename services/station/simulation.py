@@ -12,6 +12,7 @@ from daq.plugins import find
 from hardware_sim.atmosphere import Atmosphere, Weather
 from hardware_sim.fsk.simulator import FmTransmitter
 from hardware_sim.kiss.simulator import ModemPair, PairSettings
+from hardware_sim.radio.settings import BandSimulation
 
 
 def weather_of(config: StationConfig) -> Weather:
@@ -47,7 +48,10 @@ def simulated_devices(config: StationConfig) -> Iterator[dict[str, Any]]:
         for name, instrument in config.instruments.items():
             if instrument.simulation is not None:
                 plugin = find("simulators", instrument.driver)
-                simulators[name] = plugin.build(instrument.device, instrument.simulation, atmosphere)
+                settings = instrument.simulation
+                if isinstance(settings, BandSimulation):
+                    settings = settings.with_pulses(instrument.pulses)
+                simulators[name] = plugin.build(instrument.device, settings, atmosphere)
                 simulators[name].start()
                 stack.callback(simulators[name].close)
         radio: ModemPair | FmTransmitter | None = modem_pair_of(config)

@@ -1,6 +1,10 @@
 """Radio receivers on their simulators."""
 
+import os
 from contextlib import closing, contextmanager
+from pathlib import Path
+
+import pytest
 
 from daq.config.section import convert
 from daq.plugins import find
@@ -12,10 +16,22 @@ _ADDRESSES = {
     "rtl_tcp": "127.0.0.1:{}",
     "rs_iq": "TCPIP::127.0.0.1::{}::SOCKET",
     "gnuradio": "tcp://127.0.0.1:{}",
+    "soapy": "driver=redpitaya,addr=127.0.0.1,port={}",
 }
 
 
+def need_soapy(*more):
+    if not (
+        any(Path("/usr/lib").glob("*/SoapySDR/modules0.8/libRedPitaya.so")) and all(map(Path.exists, more))
+    ):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(
+            "needs libsoapysdr-dev and soapysdr0.8-module-redpitaya"
+        )
+
+
 def receiver(driver="rtl_tcp", **changes):
+    if driver == "soapy":
+        need_soapy()
     table = {"address": _ADDRESSES[driver].format(free_port()), "frequency_hz": 50e6, "sample_rate_hz": 250e3}
     return convert(table | {"timeout_s": 60} | changes, find("drivers", driver).settings, driver)
 

@@ -1,4 +1,4 @@
-"""What holds for all three receivers."""
+"""What holds for all receivers."""
 
 import math
 from contextlib import closing
@@ -15,11 +15,18 @@ from daq.time.stream import Stream
 from services.offline.replay.served import ServedDevice
 from tests.drivers.sdr_bench import blocks, driver_of, opened, receiver, served, take
 
-RECEIVERS = {"rtl_tcp": {}, "rs_iq": {"capture_s": 0.15}, "gnuradio": {"tags": True, "key": "iq"}}
+RECEIVERS = {
+    "rtl_tcp": {},
+    "rs_iq": {"capture_s": 0.15},
+    "gnuradio": {"tags": True, "key": "iq"},
+    "soapy": {},
+}
 each_receiver = pytest.mark.parametrize("name", RECEIVERS)
 
 
-@pytest.mark.parametrize(("name", "full_scale"), [("rtl_tcp", 127.5), ("rs_iq", 0.02236), ("gnuradio", 1)])
+@pytest.mark.parametrize(
+    ("name", "full_scale"), [("rtl_tcp", 127.5), ("rs_iq", 0.02236), ("gnuradio", 1), ("soapy", 1)]
+)
 def test_a_carrier_is_heard_at_its_frequency_and_level(name, full_scale):
     device = receiver(name, **RECEIVERS[name])
     got = list(blocks(device, 0.1, signals=[{"kind": "carrier", "frequency_hz": 50.03e6, "level_db": -20}]))
@@ -33,14 +40,14 @@ def test_a_carrier_is_heard_at_its_frequency_and_level(name, full_scale):
         assert len(block.samples) <= 25_000 and not block.header.flags & (Flag.GAP_BEFORE | Flag.CLIPPED)
 
 
-@pytest.mark.parametrize("name", ["rtl_tcp", "rs_iq"])
+@pytest.mark.parametrize("name", ["rtl_tcp", "rs_iq", "soapy"])
 def test_overload_is_flagged(name):
     loud = [{"kind": "carrier", "frequency_hz": 50.03e6, "level_db": 3}]
     (block,) = blocks(receiver(name, **RECEIVERS[name]), 0.01, signals=loud)
     assert block.header.flags & Flag.CLIPPED
 
 
-@each_receiver
+@pytest.mark.parametrize("name", ["rtl_tcp", "rs_iq", "gnuradio"])
 def test_a_replay_gives_exactly_the_recorded_samples(name):
     device, rng, stream = receiver(name, **RECEIVERS[name]), np.random.default_rng(1), Stream("sdr")
     recording = SimpleNamespace(path="recording", config={"driver": name, "device": as_table(device)})
@@ -55,7 +62,7 @@ def test_a_replay_gives_exactly_the_recorded_samples(name):
 @each_receiver
 @pytest.mark.parametrize("kind", ["absent", "hang", "late", "garbage", "impostor"])
 def test_a_fault_is_an_error_and_the_outage_a_gap(name, kind, driver_clock):
-    device, stream = receiver(name, **RECEIVERS[name], sample_rate_hz=1e6), Stream("sdr")
+    device, stream = receiver(name, **RECEIVERS[name], sample_rate_hz=1.25e6), Stream("sdr")
     with served(device, speed=4, loop=True) as simulator, opened(device) as driver:
         last = driver.read(stream)
         simulator.inject(kind, math.inf)
@@ -72,12 +79,15 @@ def test_a_fault_is_an_error_and_the_outage_a_gap(name, kind, driver_clock):
 
 
 @each_receiver
-def test_a_probe_tells_the_device_from_nothing_and_from_another(name):
+def test_a_probe_tells_the_device_from_nothing_and_from_another(name, driver_clock):
     device = receiver(name, **RECEIVERS[name])
     with served(device, speed=10, loop=True) as simulator:
-        assert driver_of(device).probe().startswith(("rtl_tcp, R828D", "Rohde&Schwarz", "GNU Radio"))
+        assert (
+            driver_of(device).probe().startswith(("rtl_tcp, R828D", "Rohde&Schwarz", "GNU Radio", "SoapySDR"))
+        )
         for kind in ("absent", "impostor"):
             simulator.inject(kind, math.inf)
+            driver_clock.hurry(300 if name == "soapy" else 1)  # its module tells nothing but silence
             with pytest.raises((DeviceError, InputError), match=r"127\.0\.0\.1"):
                 driver_of(device).probe()
 

@@ -60,7 +60,7 @@ class MeteorRadarChain(AveragingChain):
     def describe(self, device: Any) -> dict[str, str]:
         if not isinstance(device, PulsedRadar):
             raise InputError(
-                "chain: the meteor_radar chain needs a pulsed radar's driver; choose another chain"
+                "chain: the meteor_radar chain needs a pulsed radar's driver, or a receiver and a [pulses] table"
             )
         keys = device.block_settings(device.beams[0])
         layout = self._layout_of(keys, float(device.sample_rate_hz))

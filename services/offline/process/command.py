@@ -2,15 +2,17 @@
 
 import os
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
 from itertools import islice
 from pathlib import Path
 
 from daq.errors import InputError
+from daq.formats.arrays import NoLayout
 from daq.formats.netcdf import ProductStore
 from daq.formats.recording import find_files, is_recording
 from daq.product import Product
+from services.offline.arrays.files import KNOWN, file_products
 from services.offline.choices import Choices
 from services.offline.process.advice import advice
 from services.offline.process.cluster import dask_cluster
@@ -19,7 +21,6 @@ from services.offline.process.pool import Runner, local_pool
 from services.offline.process.sequences import Sequence, find_sequences
 from services.offline.process.summary import Summary, Totals
 from services.offline.process.tasks import Outcome, Task, plan_tasks
-from services.offline.process.text_files import KNOWN, UnknownKind, text_products
 
 _BATCH_PRODUCTS = 200
 _POOL_SAMPLES = 3_000_000  # fewer are done sooner than workers start
@@ -35,25 +36,33 @@ def process(
 ) -> Summary:
     """`progress` is given the share that is done. Bad files are listed in the summary's `problems`."""
     began_s, summary = time.monotonic(), Summary(out)
-    files = find_files(inputs)
-    bare = choices.hints.datatype is not None  # which any file that is named may then be
-    recordings = dict.fromkeys(
-        path for path, named in files.items() if is_recording(path) or (named and bare)
-    )
-    choices.check_start(len(recordings))
+    files, recordings = sort_inputs(inputs, choices)
     before = _file_states(out)
     if sequences := find_sequences(recordings, choices, summary.report, summary.note):
         with open_journal(ProductStore(out)) as journal:
             _process_sequences(sequences, journal, summary, progress, jobs, scheduler)
     for path, named in files.items():
         if path not in recordings:
-            _process_text(path, named, choices, summary)
+            _process_file(path, named, choices, summary)
     if summary.other_files == len(files):
         raise InputError(f"{', '.join(map(str, inputs))}: holds nothing to process; {KNOWN}")
     summary.unchanged = {name for name, _ in before & _file_states(out)} & summary.new.files
     summary.advice = list(advice(sequences, summary))
+    if (totals := summary.totals()).alarms and not totals.products and not summary.problems:
+        summary.report(inputs[0], f"{inputs[0]}: gave no product: {'; '.join(totals.alarms.values())}")
     summary.elapsed_s = time.monotonic() - began_s
     return summary
+
+
+def sort_inputs(inputs: Iterable[Path], choices: Choices) -> tuple[dict[Path, bool], dict[Path, None]]:
+    """Every file and whether it was named, and those among them that are recordings."""
+    files = find_files(inputs)
+    bare = choices.hints.datatype is not None  # which any file that is named may then be
+    recordings = dict.fromkeys(
+        path for path, named in files.items() if is_recording(path) or (named and bare)
+    )
+    choices.check_start(len(recordings))
+    return files, recordings
 
 
 def _file_states(out: Path) -> set[tuple[str, tuple[int, ...]]]:
@@ -115,11 +124,11 @@ def _store_outcome(task: Task, outcome: Outcome, journal: Journal, summary: Summ
         journal.finish(task, totals)
 
 
-def _process_text(path: Path, named: bool, choices: Choices, summary: Summary) -> None:
+def _process_file(path: Path, named: bool, choices: Choices, summary: Summary) -> None:
     try:
-        summary.new.add(_store(text_products(path, choices), summary.out))
+        summary.new.add(_store(file_products(path, named, choices, summary.new.alarms), summary.out))
     except InputError as error:
-        if named or not isinstance(error, UnknownKind):
+        if named or not isinstance(error, NoLayout):
             summary.report(path, str(error))
         else:
             summary.other_files += 1

@@ -35,7 +35,8 @@ class Recipe:
     @cached_property
     def key(self) -> bytes:
         settings = self.processing.name, processing_table(self.processing), self.site, self.recorded_site
-        return msgspec.json.encode((__version__, settings, self.hints), order="sorted")
+        pulses = [self.processing.pulses] if self.processing.pulses else []
+        return msgspec.json.encode((__version__, settings, self.hints, *pulses), order="sorted")
 
 
 class Sequence(NamedTuple):

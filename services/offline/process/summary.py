@@ -48,7 +48,7 @@ class Totals(Struct):
             tally.good += more.good
         self.files |= other.files
         self.diverted |= other.diverted
-        self.alarms = other.alarms | self.alarms
+        self.alarms |= other.alarms | self.alarms
         self.samples_read += other.samples_read
         self.samples_lost += other.samples_lost
 

@@ -19,7 +19,7 @@ from daq.block import Block
 from daq.errors import InputError
 from daq.product import Product
 from daq.time.utc import MINUTE_NS
-from services.chains.base import build_chain
+from services.chains.base import build_chain, storable
 from services.offline.process.segments import RecordingSegment
 from services.offline.process.sequences import Recipe, Sequence
 
@@ -92,9 +92,12 @@ def run_task(task: Task) -> Outcome:
             items = _with_cut(items, _Cut(time_ns, is_end))
     keeping, next_sample = task.start_ns is None, None
 
+    def refuse(reason: str) -> None:
+        outcome.problems.setdefault(task.segments[0].path, f"{task.segments[0].path}: {reason}")
+
     def keep(products: list[Product]) -> None:
-        if keeping and products:
-            outcome.products += products
+        if keeping:
+            outcome.products += storable(products, refuse)
             for name, text in chain.alarms().items():
                 outcome.alarms.setdefault(f"{task.recipe.processing.name}: alarm {name}", text)
 

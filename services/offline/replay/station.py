@@ -69,6 +69,7 @@ def replay_station(
         instruments[name] |= {"hints": as_table(choices.hints), "sodar": sodars.get(stream)}
         chains = [replace(each, name=_legal(each.name)[:64]) for each in chains]
         instruments[name]["processing"] = chain_tables(name, chains)
+        instruments[name]["pulses"] = next((as_table(each.pulses) for each in chains if each.pulses), None)
         lines.append(f"{name}: {len(files)} recording{'s' * (len(files) > 1)}, {route}")
     table = {
         "data_dir": ".",

@@ -52,6 +52,9 @@ def _store(context: ProcessContext, store: ProductStore, product: Product, disk:
                 "passed over a malformed %s product of %s: %s", product.kind, product.instrument, error
             )
             context.readings["products_malformed"] = context.readings.get("products_malformed", 0) + 1
+            context.set_fault(
+                "malformed", f"a {product.kind} product of {product.instrument} was lost: {error}"
+            )
         context.set_fault("products", False)
         return True
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from msgspec import structs
 
+from daq.admission import admitted_block
 from daq.block import Block, Flag
 from daq.bus.commands import Advice, CaptureCommand, Change, Command
 from daq.bus.keys import Right
@@ -113,7 +114,7 @@ class _Acquisition(Stream):
         try:
             if not self._connected:
                 self._connect()
-            self._deliver(self._driver.read(self))
+            self._deliver(admitted_block(self._driver.read(self)))
         except Finished:
             self._hold_back(0)
             raise Stopped from None

@@ -15,7 +15,7 @@ _log = logging.getLogger(__name__)
 _VERSION = 1
 _KEY = re.compile(r"(processing(\[\d{1,3}])?\.)?\w{1,64}", re.ASCII)
 _FILE_ONLY = {
-    *("driver", "identity", "simulation", "processing", "chain", "name"),  # what the instrument is
+    *("driver", "identity", "simulation", "processing", "pulses", "chain", "name"),  # what the instrument is
     *("address", "port", "beam_pins", "beams"),  # how it is wired
     *("max_duty_cycle", "pulse_v", "beam_settle_s"),  # what protects its transmitter
 }

@@ -176,5 +176,7 @@ class Recorder:
             }
             if instrument.processing:
                 table["processing"] = chain_tables(instrument.name, instrument.processing)
+            if instrument.pulses:
+                table["pulses"] = as_table(instrument.pulses)
             self._described = config, table
         return self._described[1]

@@ -12,6 +12,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+from daq.admission import admitted_product
 from daq.block import Block
 from daq.bus.commands import Change
 from daq.bus.keys import Right
@@ -20,7 +21,7 @@ from daq.bus.wire import Position
 from daq.errors import InputError
 from daq.product import Product
 from daq.time.utc import SECOND_NS
-from services.chains.base import build_chain
+from services.chains.base import build_chain, storable
 from services.chains.warm_up import noise_blocks, warm_up
 from services.offline.replay.driver import first_blocks
 from services.offline.replay.settings import Replay
@@ -52,7 +53,7 @@ class _Worker:
         self._subscriber = context.subscribe([f"{self._instrument.name}.driver"], "samples/")
         self._acknowledgers: deque[tuple[int, int, Callable[[], None]]] = deque()  # with their blocks' times
         self._saved_s = self._failing_until_s = 0.0
-        self._data_ns, self._failure = 0, ""
+        self._data_ns, self._failure, self._refusal = 0, "", ""
         self._change_at_sample = 0
         self._raised: set[str] = set()
 
@@ -98,7 +99,7 @@ class _Worker:
         progress, position = self._outbox.progress, self._subscriber.position
         done_before = position.epoch == progress.position[0] and position.sequence <= progress.position[1]
         for chain in self._chains:
-            chain.show = None if done_before else self._context.publisher.publish
+            chain.show = None if done_before else self._show
         products = [
             product for index in range(len(self._chains)) for product in self._run_chain(index, message)
         ]
@@ -133,7 +134,7 @@ class _Worker:
             products = chain.push(message) if isinstance(message, Block) else chain.advance(message.time_ns)
             if chain.show and (live := chain.live()):
                 chain.show(live)
-            return products
+            return storable(products, self._refuse)
         except Exception as error:
             self._failure, self._failing_until_s = f"{error}", time.monotonic() + _COMPLAIN_S
             self._context.readings["blocks_unused"] = self._context.readings.get("blocks_unused", 0) + 1
@@ -143,6 +144,14 @@ class _Worker:
                     self._instrument.processing[index], self._context.config.site
                 )
             return []
+
+    def _show(self, product: Product) -> None:
+        self._context.publisher.publish(admitted_product(product))
+
+    def _refuse(self, reason: str) -> None:
+        _log.error("%s", reason)
+        self._refusal = reason  # for good, since only another chain can mend it
+        self._context.readings["products_malformed"] = self._context.readings.get("products_malformed", 0) + 1
 
     def _release(self, time_ns: int, end_ns: int) -> None:
         if not self._acknowledgers or not 0 <= time_ns - self._acknowledgers[-1][0] < SECOND_NS:
@@ -157,7 +166,11 @@ class _Worker:
             acknowledger()
 
     def _flush(self) -> None:
-        products = [self._after_restart(product) for chain in self._chains for product in chain.flush()]
+        products = [
+            self._after_restart(product)
+            for chain in self._chains
+            for product in storable(chain.flush(), self._refuse)
+        ]
         progress = self._outbox.progress
         if self._data_ns:
             open_windows = [each for each in products if each.end_ns > self._data_ns]
@@ -190,6 +203,7 @@ class _Worker:
             self._instrument = context.instrument
             self._chains = [build_chain(each, context.config.site) for each in self._instrument.processing]
             self._acknowledgers.clear()
+            self._refusal = ""
 
     def _heartbeat(self) -> None:
         context, ledger = self._context, self._outbox.progress.ledger
@@ -212,5 +226,6 @@ class _Worker:
         for chain in self._chains:
             if context.state == "running" and (advice := chain.advice()):
                 self._subscriber.tell("steer", settings=advice)
+        context.set_fault("malformed", bool(self._refusal) and f"products are being lost: {self._refusal}")
         context.set_fault("outbox", self._outbox.failing or False)
         context.heartbeat()

@@ -97,8 +97,9 @@ class Queries:
     def _beams(self, stream: str) -> list[Beam]:
         if stream not in self._streams():
             return []
-        device = self._context.config.instruments[self._streams()[stream][0]].device
-        configured = [(beam.azimuth_deg, beam.zenith_deg) for beam in getattr(device, "beams", ())]
+        instrument, processing = self._streams()[stream]
+        radar = processing.pulses or self._context.config.instruments[instrument].device
+        configured = [(beam.azimuth_deg, beam.zenith_deg) for beam in getattr(radar, "beams", ())]
         return self._memory.beams(stream, configured)
 
     def _streams(self) -> dict[str, tuple[str, Processing]]:

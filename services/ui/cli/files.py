@@ -21,8 +21,8 @@ def process(
 ) -> None:
     """Turn recordings and instrument files into products.
 
-    INPUT is a recording (SigMF, Digital RF, WAV, bare samples), METEK MRR raw spectra, NOAA PSL radials,
-    or a folder.
+    INPUT is a recording (SigMF, Digital RF, WAV, bare samples), netCDF of voltages, spectra or radials,
+    METEK MRR raw spectra, NOAA PSL radials, or a folder.
     Run the same command again to resume, or to take in what the folder has gained.
     """
     # Before numpy loads. On small matrices its threads only spin, on the cores that the tasks need.

@@ -41,7 +41,7 @@ def processing_options(command: Callable[..., None]) -> Callable[..., None]:
     """The arguments of `Choices.from_flags`."""
     options = [
         click.option("--as", "chain", metavar="CHAIN", help="The chain to run, in place of those recorded."),
-        click.option("--config", type=PATH, help="A station file, or a file with a [processing] table."),
+        click.option("--config", type=PATH, help="A station file, or a file with [processing] or [pulses]."),
         value_option("--average", "average_s", Finite(1, 86_400), "SECONDS", "Averaging window."),
         click.option(
             "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Set a processing key."

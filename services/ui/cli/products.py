@@ -68,7 +68,7 @@ def export(path: Path, form: str, out: Path, keep_rejected: bool, **station: Any
     metavar="KIND",
     help="Wind: overview, barbs, snr, profile, turbulence, spectra. "
     "Moments: moments, receivers, spectra. Temperature: overview, profile. Meteors: meteors, sky. "
-    "Spectrum: waterfall, spectrum. Other products have one figure each.",
+    "Spectrum: waterfall, spectrum. Any product: variables.",
 )
 @click.option(
     "--time", metavar="UTC", help="Which profile or spectra: 21:06 or 2026-05-27T21:06.  [default: the last]"

@@ -1,5 +1,6 @@
 """What all figures share: size, type, colours and title."""
 
+import io
 import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,11 +26,18 @@ _STYLE: dict[str, Any] = {
 }
 
 
+class Page(Figure):
+    def _repr_png_(self) -> bytes:
+        """So that a notebook shows it, though pyplot has not been imported."""
+        self.savefig(picture := io.BytesIO(), format="png", dpi=120)
+        return picture.getvalue()
+
+
 @contextmanager
 def blank_page(height_in: float = 4) -> Iterator[Figure]:
     """Draw and save it inside the block, where the style holds."""
     with matplotlib.style.context(["default", _STYLE]):
-        yield Figure(figsize=(WIDTH_IN, height_in), layout="constrained")
+        yield Page(figsize=(WIDTH_IN, height_in), layout="constrained")
 
 
 @contextmanager
@@ -60,5 +68,5 @@ def _title(dataset: xr.Dataset) -> str:
     days = np.unique(dataset["time"].values.astype("M8[D]"))
     dates = str(days[0]) if len(days) == 1 else f"{days[0]} to {days[-1]}"
     place = "" if site in ("", "unknown") else f"{site}: "
-    title = f"{place}{instrument} {dataset.attrs['product']}, {dates}"
+    title = f"{place}{instrument} {dataset.attrs.get('product', '')}, {dates}"
     return textwrap.fill("".join(each if each.isprintable() else " " for each in title), 80)

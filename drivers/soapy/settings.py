@@ -1,0 +1,52 @@
+"""A radio behind SoapySDR: which one, and how it is set."""
+
+from typing import Annotated
+
+from msgspec import Meta
+
+from daq.block import Settings
+from daq.config.block_settings import ReceiverBlockSettings
+from daq.config.receiver import Receiver
+from daq.config.section import Positive
+
+_Name = Annotated[str, Meta(min_length=1, pattern=r"^[^\x00-\x1f]+$")]
+
+
+class Soapy(Receiver, frozen=True, kw_only=True):
+    address: _Name  # SoapySDR's device arguments
+    channels: Annotated[tuple[Annotated[int, Meta(ge=0, le=63)], ...], Meta(min_length=1, max_length=16)] = (
+        0,
+    )
+    gain_db: Annotated[float, Meta(ge=-100, le=150)] | None = None  # unset: automatic, if the radio has that
+    bandwidth_hz: Positive | None = None  # of its analogue filter
+    antenna: _Name | None = None
+    clock_source: _Name | None = None
+    time_source: _Name | None = None  # of a pulse at each second of UTC
+
+    @property
+    def arguments(self) -> dict[str, str]:
+        pairs = (each.partition("=") for each in self.address.split(","))
+        return {key.strip(): value.strip() for key, _, value in pairs}
+
+    @property
+    def stamps_utc(self) -> bool:
+        return self.time_source is not None
+
+    def block_settings(self) -> Settings:
+        count = len(self.channels)
+        return ReceiverBlockSettings(
+            frequency_hz=self.frequency_hz, channels=count if count > 1 else None
+        ).as_keys()
+
+    def __post_init__(self) -> None:
+        # Without these, SoapySDR would search the network, or call on an address of its own choosing.
+        if not self.arguments.get("driver"):
+            raise ValueError(
+                f'address: name the module, as in "driver=uhd,serial=31AB2C", not {self.address!r}'
+            )
+        if self.arguments["driver"] == "redpitaya" and not self.arguments.get("addr"):
+            raise ValueError(
+                'address: say where the board is, as in "driver=redpitaya,addr=127.0.0.1,port=1001"'
+            )
+        if len(set(self.channels)) < len(self.channels):
+            raise ValueError("channels: list each one once")

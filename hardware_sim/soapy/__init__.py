@@ -1,0 +1,1 @@
+"""A simulated radio for the `soapy` driver."""

@@ -1,0 +1,99 @@
+"""From a product's Dataset to its figure."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import datetime
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from daq.errors import InputError
+from daq.time.utc import parse_rfc3339
+from services.ui.plots import generic
+from services.ui.plots.catalogue import KINDS, FigureKind
+from services.ui.plots.page import page, span
+
+_ANY = {"variables": FigureKind(generic.variables, "", shows_one_time=True)}
+
+
+def plot(
+    dataset: xr.Dataset, kind: str | None = None, *, time: str | datetime | np.datetime64 | None = None
+) -> Figure:
+    """Draws a product, such as `plot(products["wind"], "profile").savefig("wind.png")`. Rejected values are grey.
+
+    Args:
+        dataset: From `process`, `open_products` or a `Station`, or a part of one.
+        kind: Which figure. A wind has "overview", "profile", "barbs" and "snr". Every product has "variables",
+            with a panel for each. Without it, the product's usual figure.
+        time: For a figure of one moment, in UTC: "21:06" or "2026-05-27T21:06". Without it, the last.
+
+    Returns:
+        A matplotlib Figure, which pyplot does not know of. A notebook shows it.
+
+    Raises:
+        InputError: The Dataset has no such figure, or nothing at that time.
+    """
+    if not isinstance(dataset, xr.Dataset):
+        raise InputError(f'dataset: give one Dataset, such as products["wind"], not {type(dataset).__name__}')
+    if "time" not in dataset.variables or dataset["time"].dtype.kind != "M" or not dataset["time"].size:
+        raise InputError("time: the Dataset has no dates in it; give a product, with at least one record")
+    if dataset["time"].ndim == 0:
+        dataset = dataset.expand_dims("time")
+    with drawn(dataset, kind, None if time is None else str(time), "") as figure:
+        return figure
+
+
+@contextmanager
+def drawn(dataset: xr.Dataset, kind: str | None, time: str | None, flag: str) -> Iterator[Figure]:
+    """Save it inside the block, where the style holds. `flag` comes before an option's name in a message."""
+    chosen = _kind(dataset, kind, flag)
+    if time and not chosen.shows_one_time:
+        raise InputError(
+            f"this figure shows all times; leave out {flag}time, or use {flag}kind profile or spectra"
+        )
+    moment = _moment(dataset, time, flag) if time else _last_with_data(dataset)
+    with page(dataset) as figure:
+        chosen.draw(figure, dataset, moment)
+        yield figure
+
+
+def _kind(dataset: xr.Dataset, name: str | None, flag: str) -> FigureKind:
+    product = dataset.attrs.get("product", "such")
+    kinds = KINDS.get(product, {}) | _ANY
+    if name and name not in kinds:
+        raise InputError(f"a {product} file has no figure {name!r}; {flag}kind may be {', '.join(kinds)}")
+    missing = {
+        each: [one for one in kind.needs.split() if one not in dataset.variables]
+        for each, kind in kinds.items()
+    }
+    if name and missing[name]:
+        raise InputError(
+            f"it lacks {', '.join(missing[name])}, which this figure needs; try {flag}kind variables"
+        )
+    return kinds[name or next(each for each in kinds if not missing[each])]
+
+
+def _moment(dataset: xr.Dataset, text: str, flag: str) -> np.datetime64:
+    first, last = span(dataset)
+    of_day = re.match(r"(\d{1,2}):", text)
+    day = dataset["time"].values.min().astype("M8[D]")
+    try:
+        time_ns = parse_rfc3339(f"{day}T{'0' * (2 - len(of_day[1]))}{text}" if of_day else text)
+    except (ValueError, OverflowError):
+        raise InputError(f"{flag}time {text!r} is no time; write it like 21:06 or {day}T21:06:30") from None
+    moment = np.datetime64(time_ns // 1000, "us")  # nanoseconds would wrap for far years
+    slack = np.timedelta64(10, "m")  # spectra are kept only every few minutes
+    if not first.astype("M8[us]") - slack <= moment <= last.astype("M8[us]") + slack:
+        held = " to ".join(np.datetime_as_string([first, last], unit="s"))
+        raise InputError(f"has nothing at {text}; give a {flag}time from {held} UTC")
+    return moment
+
+
+def _last_with_data(dataset: xr.Dataset) -> np.datetime64:
+    times = dataset["time"].values
+    if "qc" not in dataset:
+        return times.max()
+    good = (dataset["qc"].values == 0).reshape(len(times), -1).any(axis=1)
+    return (times[good] if good.any() else times).max()
