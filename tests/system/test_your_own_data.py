@@ -99,6 +99,7 @@ def test_a_live_sdr_and_the_replay_of_its_recording(monkeypatch):
         "sample_rate_hz": 500e3,
     }.items():  # to be quick
         text = re.sub(rf"(?m)^{key} = \S+", f"{key} = {value}", text)
+    text = text.replace("zenith_deg = 15", "zenith_deg = 35")  # so that one short dwell in each beam will do
     text = re.sub(r"(?m)^\[(simulation|monitor)]\n(?:[^[\n].*\n|\n)*", "", text)
     text += (
         f'[simulation]\nseed = 1\nwave_m_s = 0.05\n[monitor]\ncontrol_address = "127.0.0.1:{free_port()}"\n'

@@ -13,9 +13,11 @@ from daq.time.utc import window_of
 from services.chains.quality import Remark
 
 # An MRR is there to see what falls, so that is its echo. It has one beam, and no clutter but in its spoilt bins.
-MRR_SETTINGS = dict.fromkeys(
+MRR_SETTINGS: dict[str, Any] = dict.fromkeys(
     ("separate_rain", "unfold", "remove_clutter", "remove_carriers", "keep_spectra"), False
 )
+# By trial: its neighbouring gates share their noise, and fall speeds change more between them than winds do.
+MRR_SETTINGS |= {"false_alarm": 0.001, "agreement_m_s": 1.5}
 # The vendor has edited its winds.
 PSL_SETTINGS: dict[str, Any] = {"edit_profiles": False, "max_error_m_s": 5.0}
 _RECORDS_AT_ONCE = 360

@@ -116,9 +116,9 @@ def test_a_complementary_pair_puts_a_target_in_its_own_gate_whatever_the_oscilla
         pulse_code="complementary8", gate_spacing_m=metres, first_range_m=8 * metres, pulse_period_us=200
     )
     blocks = target_at(list(stream(pulses, RATE_HZ, 2, offset_hz=11_000, sky={"echo_gain_db": -200})), 2 * 13)
-    (spectra,) = run(blocks, pulses, remove_fliers=False, remove_carriers=False, remove_keyed=False)[0][
-        "spectra"
-    ]
+    (spectra,) = run(
+        blocks, pulses, remove_clutter=False, remove_fliers=False, remove_carriers=False, remove_keyed=False
+    )[0]["spectra"]
     level_db = spectra["spectrum"].max(axis=1)
     assert spectra["radial_velocity"][5] == pytest.approx(-9 * 0.6677 / 2, abs=0.5)
     assert np.all(level_db[[0, 1, 2, 3, 7, 8, 9]] < level_db[5] - 35)
