@@ -3,17 +3,20 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from dsp.core.carriers import common_interference
-from dsp.core.peaks import find_peaks
+from dsp.core.peaks import Peaks, find_peaks, join
 from dsp.core.quality import Remark
 from dsp.core.spectra import Spectra
+from dsp.profiler.consensus import median
 from dsp.profiler.dwell import BeamGeometry, Dwell
 from dsp.radar import iq
 from dsp.radar.plan import RadarParameters
 
 _LINE = 3.0  # by trial; how far a line at rest stands over the bins two away
 _SURE_SNR_DB = 0.0  # noise never gets there
+_SPREAD, _AROUND_GATES = 2.0, 5  # by trial
 _SKIRT_BINS = 1.5
 
 
@@ -46,9 +49,18 @@ def analyse_spectra(
         spoilt[:, None] & (np.abs(peaks.velocity[..., None] - velocity) < _SKIRT_BINS * step), axis=-1
     )
     spurious = mirrors | is_beside & (peaks.snr_db < _SURE_SNR_DB) | (geometry.range_m <= 0)[:, None]
+    spurious |= _is_spread(peaks, float(nyquist), step) & settings.remove_fliers
     return Dwell(
         geometry, spectra, float(nyquist), False, peaks, spurious, 0, remarks, wavelength_m=wavelength_m
     )
+
+
+def _is_spread(peaks: Peaks, nyquist: float, bin_m_s: float) -> np.ndarray:
+    """An echo that is far wider than those of the gates around holds an aircraft or a bird, smeared by the FFT."""
+    echoes = join(peaks, peaks.echo[..., None] == peaks.echo[..., None, :], nyquist)
+    main = np.take_along_axis(echoes.width, np.nan_to_num(echoes.power).argmax(axis=1)[:, None], 1)[:, 0]
+    around = sliding_window_view(np.pad(main, _AROUND_GATES, constant_values=np.nan), 2 * _AROUND_GATES + 1)
+    return echoes.width > _SPREAD * median(around.T)[:, None] + bin_m_s
 
 
 def _line_at_rest(spectra: Spectra) -> np.ndarray:

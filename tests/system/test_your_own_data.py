@@ -92,12 +92,7 @@ def test_a_live_sdr_and_the_replay_of_its_recording(monkeypatch):
         .replace("port=1051", f"port={free_port()}")
         .replace("record = false", "record = true")
     )
-    for key, value in {
-        "dwell_s": 2.5,
-        "slot_s": 3,
-        "average_s": 9,
-        "sample_rate_hz": 500e3,
-    }.items():  # to be quick
+    for key, value in {"dwell_s": 4.7, "slot_s": 5, "average_s": 15}.items():  # to be quick
         text = re.sub(rf"(?m)^{key} = \S+", f"{key} = {value}", text)
     text = text.replace("zenith_deg = 15", "zenith_deg = 35")  # so that one short dwell in each beam will do
     text = re.sub(r"(?m)^\[(simulation|monitor)]\n(?:[^[\n].*\n|\n)*", "", text)

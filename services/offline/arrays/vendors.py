@@ -14,7 +14,7 @@ from services.chains.quality import Remark
 
 # An MRR is there to see what falls, so that is its echo. It has one beam, and no clutter but in its spoilt bins.
 MRR_SETTINGS: dict[str, Any] = dict.fromkeys(
-    ("separate_rain", "unfold", "remove_clutter", "remove_carriers", "keep_spectra"), False
+    ("separate_rain", "unfold", "remove_clutter", "remove_carriers", "remove_fliers", "keep_spectra"), False
 )
 # By trial: its neighbouring gates share their noise, and fall speeds change more between them than winds do.
 MRR_SETTINGS |= {"false_alarm": 0.001, "agreement_m_s": 1.5}
