@@ -83,6 +83,34 @@ def test_plain_spectra_of_the_hostile_scene(shared, voltages, tmp_path):
     assert "Passed over" in command("process", tmp_path, "--out", tmp_path / "out")  # its own products
 
 
+def test_an_ffts_own_order_of_bins_and_a_file_for_each_dwell_change_nothing(voltages, tmp_path):
+    spectra = spectra_of(voltages.isel(time=slice(15)))
+    usual, span = aerodaq.process(spectra)["wind"], 128 * abs(float(spectra.velocity[1]))
+    unshifted = aerodaq.process(spectra.assign_coords(velocity=spectra.velocity % span))["wind"]
+    is_good = (usual.qc == 0) & (unshifted.qc == 0)
+    assert (
+        is_good.sum() >= (usual.qc == 0).sum() - 1 and abs(usual.u - unshifted.u).where(is_good).max() < 0.1
+    )
+    for dwell in range(15):
+        spectra.isel(time=dwell).to_netcdf(tmp_path / f"{dwell}.nc")
+    np.testing.assert_allclose(aerodaq.process(tmp_path)["wind"].u, usual.u, atol=1e-4)
+
+
+def test_radials_may_come_in_many_files_with_a_zone_or_positive_towards(tmp_path):
+    given, config = radials(), {"processing": {"average_s": 600}}
+    usual = aerodaq.process(given, config)["wind"]
+    for cycle in range(4):
+        given.isel(time=slice(5 * cycle, 5 * cycle + 5)).to_netcdf(tmp_path / f"{3 - cycle}.nc")
+    towards = (-given.radial_velocity).assign_attrs(
+        standard_name="radial_velocity_of_scatterers_toward_instrument"
+    )
+    zoned = given.assign_coords(time=given.indexes["time"].tz_localize("UTC").tz_convert("+02:00"))
+    for source in tmp_path, given.assign(radial_velocity=towards), zoned:
+        xr.testing.assert_equal(aerodaq.process(source, config)["wind"], usual)
+    for part in usual.where(usual.height > 900), usual.isel(height=3), usual.isel(time=0):
+        assert aerodaq.plot(part).axes
+
+
 def test_a_lidars_radials_give_arms_winds(shared):
     scan = xr.load_dataset(next((shared / "real" / "lidar").iterdir()))
     scan = scan.assign(
@@ -122,9 +150,10 @@ def test_radials_lose_their_outliers_and_a_stuck_beam():
         (lambda each: each.drop_vars("range"), "^range: it is missing"),
         (lambda each: each.assign_coords(range=each.range / 1000), "^range: .*give metres"),
         (lambda each: each.assign_coords(time=np.arange(20)), "^time: .*datetime64"),
+        (lambda each: xr.concat([each, each], "time"), "^time: .*twice"),
         (lambda each: each.isel(time=[]), "time is empty"),
         (
-            lambda each: each.assign(radial_velocity=each.radial_velocity * 0 - 9999),
+            lambda each: each.assign(radial_velocity=each.radial_velocity * 0 - 99),
             "^radial_velocity: .*NaN",
         ),
         (lambda each: each.assign(snr=each.zenith), r"^snr: .*over \(time, range\)"),
@@ -143,6 +172,8 @@ def test_wrong_voltages_spectra_and_settings_do_too(voltages, tmp_path):
     (tmp_path / "bare.cs16").write_bytes(bytes(400))
     for source, settings, words in [
         (few.assign(voltage=few.voltage.real), {}, "^voltage: it must be complex"),
+        (few.where(few.range > 2000), {}, "^voltage: dwell 0 holds NaN"),
+        (spectra.assign(spectrum=spectra.spectrum.assign_attrs(units="dB")), {}, "^spectrum: .*linear"),
         (few.drop_attrs(), {}, "^frequency_hz: it is missing"),
         (few.assign_attrs(frequency_hz=60), {}, "^frequency_hz: .*not 60"),
         (few.isel(range=[0, 1, 5]), {}, "^range: .*evenly"),

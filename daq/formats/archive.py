@@ -14,6 +14,7 @@ from daq.formats.dataset import joined
 from daq.formats.product_file import open_product
 from daq.time.utc import parse_rfc3339
 
+_SPAN = np.datetime64("1970"), np.datetime64("2262")  # beyond which nanoseconds wrap
 Moment = str | datetime | np.datetime64
 
 
@@ -63,7 +64,9 @@ def open_products(
     ]
     if not (spans := [each for each in spans if each["time"].size]):
         held_days = f"{min(days.values())} to {max(days.values())}"
-        raise InputError(f"{root}: {stream} has no {kind} in that span; its files are of {held_days}")
+        raise InputError(
+            f"{root}: {stream} has no {kind} from start to just before end; its files are of {held_days}"
+        )
     whole = joined(spans)
     if "time" in whole.dims and (repeats := int(whole.indexes["time"].duplicated().sum())):
         warnings.warn(
@@ -76,7 +79,7 @@ def open_products(
 
 def _time(moment: Moment | None, name: str, default: str) -> np.datetime64:
     if moment is None or isinstance(moment, np.datetime64):
-        return np.datetime64(default, "ns") if moment is None else moment.astype("M8[ns]")
+        return np.datetime64(default, "ns") if moment is None else np.clip(moment, *_SPAN).astype("M8[ns]")
     try:
         return np.datetime64(parse_rfc3339(str(moment)), "ns")
     except (ValueError, OverflowError):

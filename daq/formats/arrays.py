@@ -143,6 +143,8 @@ def read_arrays(dataset: xr.Dataset) -> BeamArrays:
         )
     if empty := [name for name in wanted if not dataset.sizes[name]]:
         raise InputError(f"{level}: its {empty[0]} is empty; give some data")
+    if getattr(dataset["time"].dtype, "tz", None):
+        dataset = dataset.assign_coords(time=dataset.indexes["time"].tz_convert(None))
     if dataset["time"].dtype.kind != "M" or np.isnat(dataset["time"].values).any():
         raise InputError(
             f"time: it must hold dates, and has {dataset['time'].dtype} or gaps; {_HINTS['time']}"
@@ -208,7 +210,8 @@ def _factor(variable: xr.DataArray, quantity: str) -> float:
         raise InputError(
             f"{variable.name}: its units are {units!r:.40}; convert it to {ours}, and say so in `units`"
         )
-    return known.get(spelt, 1)
+    is_towards = quantity == "speed" and "toward" in str(variable.attrs.get("standard_name"))
+    return known.get(spelt, 1) * (-1 if is_towards else 1)
 
 
 def _numbers(dataset: xr.Dataset, name: str, quantity: str) -> np.ndarray:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from dsp.kernels import kernel
 from dsp.radar.gating import matches, sample_chips, turn_of
 
 LONGEST_HOLE = 4  # of pulses that a spike may hide within a train
@@ -50,21 +51,24 @@ class Sighting(NamedTuple):
 
 def find_trains(samples: np.ndarray, shape: PulseShape, near: float | None = None) -> Sighting:
     """With `near`, the place of one pulse, only the pulses in step with it are looked for."""
-    power = np.nan_to_num(samples.real**2 + samples.imag**2, posinf=0)
+    power = samples.real**2 + samples.imag**2
+    if not np.isfinite(power.sum()):
+        power = np.nan_to_num(power, posinf=0)
     level = ndimage.uniform_filter1d(power, 2 * round(shape.length / 2 - 0.49) + 1)
-    least = np.median(level[::7]) * (1 + _CONTRAST / np.sqrt(shape.chips))
+    least = np.median(level[:: max(len(level) // 8000, 1) | 1]) * (1 + _CONTRAST / np.sqrt(shape.chips))
     if near is not None:
         apart = (np.arange(len(level)) - near + shape.period / 2) % shape.period - shape.period / 2
         level *= np.abs(apart) < min(
             shape.period / 4, shape.length + shape.slack + MAX_DRIFT / 3 * len(level)
         )
-    least = max(least, 1e-6 * level.max())
-    tops = _tops(level * _is_after_quiet(level, least, shape), 0.4 * shape.period, least)
+    least = float(max(least, 1e-6 * level.max()))
+    nearest, span = round(shape.length) + 1, int(min(_NEAR_CHIPS * shape.chip, 0.3 * shape.period))
+    tops = _tops(_after_quiet(level, least, nearest, nearest + span), max(0.4 * shape.period, 1), least)
     if len(tops) < LEAST_TRAIN:
-        tops = _tops(level, 0.4 * shape.period, least)
+        tops = _tops(level, max(0.4 * shape.period, 1), least)
     if len(tops) < LEAST_TRAIN:
         return Sighting([])
-    usual = np.median(level[tops])
+    usual = float(np.median(level[tops]))
     # Pulses that come more often than expected would hide each other.
     period = _spacing(_tops(level, 1.5 * shape.length + 2, usual / 2), shape.slack)
     if not period or period > 0.75 * shape.period:
@@ -85,24 +89,32 @@ def find_trains(samples: np.ndarray, shape: PulseShape, near: float | None = Non
     return Sighting([], period)
 
 
-def _is_after_quiet(level: np.ndarray, least: float, shape: PulseShape) -> np.ndarray:
+@kernel()
+def _after_quiet(level: np.ndarray, least: float, nearest: int, farthest: int) -> np.ndarray:
     """A pulse follows the silence of far ranges. Near echoes may be stronger, but they follow the pulse."""
-    span = max(int(min(_NEAR_CHIPS * shape.chip, 0.3 * shape.period)) // 2, 1)
-    lag = round(shape.length) + 1 + span
-    before = np.r_[np.zeros(lag, level.dtype), ndimage.maximum_filter1d(level, 2 * span + 1)][: len(level)]
-    return before < np.maximum(level / _OUTSHINES, least)
+    kept = level.copy()
+    for place in range(len(level)):
+        if level[place] > least:
+            for before in range(place - nearest, max(place - farthest, 0) - 1, -1):
+                if level[before] >= max(level[place] / _OUTSHINES, least):
+                    kept[place] = 0
+                    break
+    return kept
 
 
+@kernel()
 def _tops(level: np.ndarray, reach: float, least: float) -> np.ndarray:
-    """Where the level is highest for so far on both sides."""
-    rising = (
-        np.flatnonzero((level[1:-1] > least) & (level[1:-1] > level[:-2]) & (level[1:-1] >= level[2:])) + 1
-    )
-    if not len(rising):
-        return rising
-    highest = ndimage.maximum_filter1d(level, 2 * int(reach) + 1)
-    tops = rising[level[rising] == highest[rising]]
-    return tops[np.diff(tops, prepend=-np.inf) > reach]
+    """Where the level is highest for so far on both sides. Of equal ones, the first."""
+    tops, count = np.empty(int(len(level) / reach) + 2, np.int64), 0
+    for place in range(1, len(level) - 1):
+        here, apart = level[place], 1
+        while here > least and apart <= reach:
+            if level[min(place + apart, len(level) - 1)] > here or level[max(place - apart, 0)] >= here:
+                break
+            apart += 1
+        if apart > reach:
+            tops[count], count = place, count + 1
+    return tops[:count]
 
 
 def _spacing(tops: np.ndarray, slack: float) -> float | None:

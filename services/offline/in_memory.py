@@ -90,7 +90,7 @@ def process(
     }
     try:
         hints["start_ns"] = None if start is None else parse_start(_time_text(start))
-        choices = Choices(chain, *_tables(config), _plain(settings), convert(_plain(hints), Hints, ""))
+        choices = Choices(chain, *_tables(config, chain), _plain(settings), convert(_plain(hints), Hints, ""))
         products = list(_products(source, choices, alarms))
         if not products:
             raise InputError(
@@ -115,7 +115,7 @@ def _products(source: Any, choices: Choices, alarms: dict[str, str]) -> Iterator
             raise InputError(
                 "a Dataset says in its attrs and coordinates how it was taken; leave the recording's facts out"
             )
-        yield from dataset_products(source, choices, alarms)
+        yield from dataset_products([source], choices, alarms)
         return
     paths = _paths(source)
     files, recordings = sort_inputs(paths, choices)
@@ -129,15 +129,17 @@ def _products(source: Any, choices: Choices, alarms: dict[str, str]) -> Iterator
                 refuse(*problem)
             alarms |= outcome.alarms | alarms
             yield from outcome.products
-    others = 0
-    for path in (each for each in files if each not in recordings):
-        try:
-            yield from file_products(path, files[path], choices, alarms)
-        except NoLayout:
-            if files[path]:
-                raise
-            others += 1
-    if others == len(files):
+    others: list[Path] = []
+
+    def pass_over(path: Path, error: InputError) -> None:
+        if files[path] or not isinstance(error, NoLayout):
+            raise error
+        others.append(path)
+
+    yield from file_products(
+        {path: files[path] for path in files if path not in recordings}, choices, alarms, pass_over
+    )
+    if len(others) == len(files):
         raise InputError(f"{', '.join(map(str, paths))}: holds nothing to process; {KNOWN}")
 
 
@@ -152,14 +154,21 @@ def _paths(source: Any) -> list[Path]:
     ):
         return list(map(Path, listed))
     raise InputError(
-        f"source: give a path, a list of paths or an xarray.Dataset, not {type(source).__name__}; "
+        f"source: give a path, a list of paths or one xarray.Dataset, not {type(source).__name__}; "
         "help(aerodaq.process) says how to lay an array out"
     )
 
 
-def _tables(config: Any) -> station.ProcessingConfig:
+def _tables(config: Any, chain: str | None) -> station.ProcessingConfig:
     if isinstance(config, Mapping):
-        return station.build_processing(_plain(config), Path("config"))
+        tables = _plain(config)
+        if "instruments" not in tables and (stray := tables.keys() - {"processing", "pulses", "site"}):
+            raise InputError(
+                f"config: {min(map(str, stray))} is no table; put it under processing, pulses or site"
+            )
+        if isinstance(tables.get("processing"), dict):
+            tables["processing"].setdefault("chain", chain or "radar")
+        return station.build_processing(tables, Path("config"))
     if isinstance(config, str | os.PathLike):
         return station.load_processing(Path(config))
     if config is not None:

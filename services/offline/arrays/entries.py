@@ -1,5 +1,6 @@
 """Runs Datasets through the radar chain, from the level that they hold."""
 
+import re
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from itertools import chain as chained
@@ -16,10 +17,11 @@ from daq.errors import InputError
 from daq.formats.arrays import BeamArrays, read_arrays
 from daq.product import Product
 from daq.time.utc import SECOND_NS
-from dsp.core.spectra import Spectra
+from dsp.core.spectra import Spectra, fold
 from dsp.profiler.dwell import BeamGeometry, Pointing
 from services.chains.base import build_chain
 from services.chains.radar.chain import RadarChain
+from services.chains.radar.settings import RadarSettings
 from services.offline.arrays.radials import radial_winds
 
 _HANN_BINS = 1.94  # that make one independent value
@@ -40,19 +42,14 @@ def array_products(
         )
     source = str(first.dataset.attrs.get("source", f"given {first.level.replace('_', ' ')}"))
     if first.level == "radial_velocity":
-        for part in parts:
-            yield from radial_winds(part, processing.name, source, processing.settings, site)
+        yield from radial_winds(parts, processing.name, source, processing.settings, site)
         return
     if first.level == "voltage":
         chain = build_chain(processing, site)
         steps = (chain.push(block) for part in parts for block in _blocks(part))
     else:
         chain = radar = RadarChain(processing.name, processing.settings, site, source)
-        steps = (
-            radar.push_spectra(*each)
-            for part in parts
-            for each in _spectra(part, processing.settings.beam_width_deg)
-        )
+        steps = (radar.push_spectra(*each) for part in parts for each in _spectra(part, processing.settings))
     for products in chained(steps, (chain.flush() for _ in range(1))):
         alarms |= {f"{processing.name}: alarm {name}": text for name, text in chain.alarms().items()} | alarms
         yield from products
@@ -87,7 +84,12 @@ def _blocks(arrays: BeamArrays) -> Iterator[Block]:
         )
         start_ns = time_ns - round(voltage.sizes["pulse"] * keys.row_interval_s * SECOND_NS) // 2
         header = Header("", "", dwell * count, rate, start_ns, keys.as_keys(), capture_samples=count)
-        yield Block(header, np.ascontiguousarray(arrays.values("voltage", dwell), np.complex64).reshape(-1))
+        samples = np.ascontiguousarray(arrays.values("voltage", dwell), np.complex64).reshape(-1)
+        if not np.isfinite(samples).all():
+            raise InputError(
+                f"voltage: dwell {dwell} holds NaN or infinity; leave it out, or write 0 for a lost pulse"
+            )
+        yield Block(header, samples)
 
 
 def _spacing(range_m: np.ndarray) -> float:
@@ -103,20 +105,24 @@ def _spacing(range_m: np.ndarray) -> float:
 
 
 def _spectra(
-    arrays: BeamArrays, width_deg: float | None
+    arrays: BeamArrays, settings: RadarSettings
 ) -> Iterator[tuple[Spectra, BeamGeometry, float | None]]:
     order = np.argsort(velocity := arrays.velocity_m_s)
     steps = np.diff(velocity[order])
     if len(velocity) < 16 or np.ptp(steps) > 0.05 * steps.mean() or not 0 < np.abs(velocity).max() <= 1000:
         raise InputError("velocity: it must hold 16 or more evenly spaced bins, in m/s; convert or regrid it")
+    if settings.unfold and np.abs(velocity[order[[0, -1]]]).min() < steps.mean() / 2:  # as an FFT leaves it
+        velocity = fold(velocity + steps.mean() / 2, len(velocity) * steps.mean() / 2) - steps.mean() / 2
+        order = np.argsort(velocity)
+    is_in_db = bool(re.search(r"db|lg\(", str(arrays.dataset["spectrum"].attrs.get("units")).lower()))
     averages, frequency_hz = arrays.positive("averages", 1, 1e6), arrays.if_given("frequency_hz", 1e6, 1e15)
-    width_deg = width_deg or arrays.if_given("beam_width_deg", 0.01, 180)
+    width_deg = settings.beam_width_deg or arrays.if_given("beam_width_deg", 0.01, 180)
     for dwell, (start_ns, end_ns) in enumerate(np.transpose(arrays.bounds_ns()).tolist()):
         power = arrays.values("spectrum", dwell)[:, order]
-        if np.iscomplexobj(power) or np.any(power < 0):
+        if is_in_db or np.iscomplexobj(power) or np.any(power < 0):
             raise InputError(
                 "spectrum: it must be linear power with its noise left in, and so real and never negative; "
-                "for decibels, write 10 ** (spectrum / 10)"
+                "for decibels, write 10 ** (spectrum / 10), and correct its units"
             )
         pointing = Pointing.of(float(arrays.azimuth_deg[dwell]), float(arrays.zenith_deg[dwell]))
         yield (

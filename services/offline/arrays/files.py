@@ -1,17 +1,18 @@
 """Products from files that are no recordings: netCDF of the three layouts, and other instruments' text files."""
 
 import os
-from collections.abc import Iterator
-from contextlib import closing
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 import xarray as xr
 
 from daq.config.site import Site
 from daq.errors import InputError
-from daq.formats.arrays import NoLayout, is_netcdf, open_arrays
+from daq.formats.arrays import NoLayout, is_netcdf, open_arrays, read_arrays
 from daq.formats.mrr import is_mrr, read_mrr
 from daq.formats.psl import is_psl, read_psl_winds
 from daq.formats.text import read_lines
@@ -26,23 +27,62 @@ KNOWN = (
 )
 
 
-def dataset_products(dataset: xr.Dataset, choices: Choices, alarms: dict[str, str]) -> Iterator[Product]:
-    processing = choices.for_arrays(str(dataset.attrs.get("instrument", "radar")))
-    return array_products([dataset], processing, choices.site or Site(), alarms)
+def dataset_products(
+    datasets: Iterable[xr.Dataset], choices: Choices, alarms: dict[str, str]
+) -> Iterator[Product]:
+    """They are of one instrument and level, and follow each other."""
+    rest = iter(datasets)
+    first = next(rest)
+    processing = choices.for_arrays(str(first.attrs.get("instrument", "radar")))
+    return array_products(chain([first], rest), processing, choices.site or Site(), alarms)
 
 
-def file_products(path: Path, is_named: bool, choices: Choices, alarms: dict[str, str]) -> Iterator[Product]:
-    """NoLayout if the file is of another kind."""
-    try:
-        if is_netcdf(path):
+def file_products(
+    files: Mapping[Path, bool],
+    choices: Choices,
+    alarms: dict[str, str],
+    report: Callable[[Path, InputError], None],
+) -> Iterator[Product]:
+    """`files` says whether each was named. A file of another kind is reported with NoLayout.
+
+    netCDF files of one instrument and level go through one chain, in order of time.
+    """
+    series: defaultdict[tuple[str, str], list[tuple[int, Path]]] = defaultdict(list)
+    for path, is_named in files.items():
+        with _reporting([path], report):
+            if not is_netcdf(path):
+                yield from _text_products(path, choices, alarms)
+                continue
             with open_arrays(path) as dataset:
                 if "product" in dataset.attrs and not is_named:
                     raise NoLayout("it is a product already")
-                yield from dataset_products(dataset, choices, alarms)
-        else:
-            yield from _text_products(path, choices, alarms)
+                arrays = read_arrays(dataset)
+                series[str(dataset.attrs.get("instrument")), arrays.level].append(
+                    (int(arrays.time_ns[0]), path)
+                )
+    for listed in series.values():
+        left = [path for _, path in sorted(listed)]
+        while left:  # after a bad file, a new chain takes the rest
+            taken: list[Path] = []
+            with _reporting(taken, report):
+                yield from dataset_products(_opened(left, taken), choices, alarms)
+
+
+def _opened(left: list[Path], taken: list[Path]) -> Iterator[xr.Dataset]:
+    while left:
+        taken.append(left.pop(0))
+        with open_arrays(taken[-1]) as dataset:
+            yield dataset
+
+
+@contextmanager
+def _reporting(taken: list[Path], report: Callable[[Path, InputError], None]) -> Iterator[None]:
+    """The last file that was taken is the one at fault."""
+    try:
+        yield
     except InputError as error:
-        raise type(error)(str(error) if str(error).startswith(str(path)) else f"{path}: {error}") from None
+        path = taken[-1]
+        report(path, error if str(error).startswith(str(path)) else type(error)(f"{path}: {error}"))
 
 
 def _text_products(path: Path, choices: Choices, alarms: dict[str, str]) -> Iterator[Product]:

@@ -1,6 +1,6 @@
 """Winds from a Dataset of radials: the radar chain, entered at the inversion."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import groupby
 
@@ -20,38 +20,50 @@ from services.chains.quality import Reason
 from services.chains.radar.settings import RadarSettings
 from services.chains.variables import Labels
 
-_FASTEST_M_S = 500.0
+_FASTEST_M_S = 95.0  # under the least of the usual marks for a missing value
 
 
 def radial_winds(
-    arrays: BeamArrays, name: str, source: str, settings: RadarSettings, site: Site
+    parts: Iterable[BeamArrays], name: str, source: str, settings: RadarSettings, site: Site
 ) -> Iterator[Product]:
-    dwells, labels = list(_dwells(arrays)), Labels(name, source, site, settings)
-    if len({each.geometry.pointing for each in dwells if not each.geometry.pointing.is_vertical}) < 2:
-        raise InputError(
-            "azimuth, zenith: a wind needs two tilted beams or more; check that zenith is 90 - elevation"
-        )
-    heights = arrays.gate_m if arrays.gate == "height" else wind_heights([each.geometry for each in dwells])
-    in_file = bool(arrays.dataset.attrs.get("vertical_correction", True))
-    corrected = {"as_file": in_file, "on": True, "off": False}[settings.vertical_correction]
+    labels, tilted = Labels(name, source, site, settings), set[Pointing]()
 
     def finish(window: Window[GivenDwell]) -> list[Product]:
-        assert heights is not None
+        geometries = [each.geometry for each in window.items]
+        if (heights := wind_heights(geometries)) is None:
+            return []
+        if arrays.gate == "height":
+            heights = geometries[0].height_m.round(6)
+        in_file = bool(arrays.dataset.attrs.get("vertical_correction", True))
+        corrected = {"as_file": in_file, "on": True, "off": False}[settings.vertical_correction]
         profile = wind_of(window.items, heights, parameters(settings, ProfilerParameters), corrected)
         return [wind_product(labels, window, profile, confidence=profile.confidence, w_qc=profile.w_qc)]
 
-    profiles = [list(group) for _, group in groupby(dwells, lambda each: each.geometry.time_ns)]
-    if len(profiles) <= len(dwells) / 2:  # beams that share their time were averaged together already
-        for group in profiles:
-            first = group[0].geometry
-            yield from finish(
-                Window(first.start_ns, first.end_ns, group, observed_ns=np.nan, running_ns=np.nan)
-            )
-        return
     averager = Averager(settings.average_s, finish)
-    for dwell in dwells:
-        start_ns, end_ns = dwell.geometry.start_ns, dwell.geometry.end_ns
-        yield from averager.add(dwell, Observation(start_ns, end_ns, None, 0, end_ns - start_ns))
+    for arrays in parts:
+        dwells = list(_dwells(arrays))
+        tilted |= {each.geometry.pointing for each in dwells if not each.geometry.pointing.is_vertical}
+        if len({(each.geometry.time_ns, each.geometry.pointing) for each in dwells}) < len(dwells):
+            raise InputError(
+                'time: a beam comes twice at one time; use drop_duplicates("time"), or give each its own'
+            )
+        profiles = [list(group) for _, group in groupby(dwells, lambda each: each.geometry.time_ns)]
+        if len(profiles) <= len(dwells) / 2:  # beams that share their time were averaged together already
+            for group in profiles:
+                first = group[0].geometry
+                yield from finish(
+                    Window(first.start_ns, first.end_ns, group, observed_ns=np.nan, running_ns=np.nan)
+                )
+            continue
+        for dwell in dwells:
+            start_ns, end_ns = dwell.geometry.start_ns, dwell.geometry.end_ns
+            yield from averager.add(
+                dwell, Observation(start_ns, end_ns, arrays.gate_m.tobytes(), 0, end_ns - start_ns)
+            )
+    if len(tilted) < 2:
+        raise InputError(
+            "azimuth, zenith: a wind needs two tilted beams or more; check that zenith is 90 - elevation"
+        )
     yield from averager.restart()
 
 

@@ -4,7 +4,7 @@ import os
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 from daq.errors import InputError
@@ -41,9 +41,7 @@ def process(
     if sequences := find_sequences(recordings, choices, summary.report, summary.note):
         with open_journal(ProductStore(out)) as journal:
             _process_sequences(sequences, journal, summary, progress, jobs, scheduler)
-    for path, named in files.items():
-        if path not in recordings:
-            _process_file(path, named, choices, summary)
+    _process_files({path: named for path, named in files.items() if path not in recordings}, choices, summary)
     if summary.other_files == len(files):
         raise InputError(f"{', '.join(map(str, inputs))}: holds nothing to process; {KNOWN}")
     summary.unchanged = {name for name, _ in before & _file_states(out)} & summary.new.files
@@ -124,14 +122,15 @@ def _store_outcome(task: Task, outcome: Outcome, journal: Journal, summary: Summ
         journal.finish(task, totals)
 
 
-def _process_file(path: Path, named: bool, choices: Choices, summary: Summary) -> None:
-    try:
-        summary.new.add(_store(file_products(path, named, choices, summary.new.alarms), summary.out))
-    except InputError as error:
-        if named or not isinstance(error, NoLayout):
+def _process_files(files: dict[Path, bool], choices: Choices, summary: Summary) -> None:
+    def report(path: Path, error: InputError) -> None:
+        if files[path] or not isinstance(error, NoLayout):
             summary.report(path, str(error))
         else:
             summary.other_files += 1
+
+    if first := next(products := file_products(files, choices, summary.new.alarms, report), None):
+        summary.new.add(_store(chain([first], products), summary.out))
 
 
 def _store(products: Iterator[Product], out: Path) -> Totals:

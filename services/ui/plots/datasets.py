@@ -41,8 +41,19 @@ def plot(
         raise InputError("time: the Dataset has no dates in it; give a product, with at least one record")
     if dataset["time"].ndim == 0:
         dataset = dataset.expand_dims("time")
-    with drawn(dataset, kind, None if time is None else str(time), "") as figure:
+    if empty := [name for name, size in dataset.sizes.items() if not size]:
+        raise InputError(f"{empty[0]}: it is empty; select more of the product")
+    with drawn(_with_whole_bounds(dataset), kind, None if time is None else str(time), "") as figure:
         return figure
+
+
+def _with_whole_bounds(dataset: xr.Dataset) -> xr.Dataset:
+    """`where` spreads `time_bounds` over the other dimensions, and masks it too."""
+    if (bounds := dataset.get("time_bounds")) is None or "bounds" not in bounds.dims:
+        return dataset
+    spread = set(bounds.dims) - {"bounds", *dataset["time"].dims}
+    whole = bounds.max(spread, skipna=True) if spread else bounds
+    return dataset.assign(time_bounds=whole.fillna(dataset["time"]).transpose(..., "bounds"))
 
 
 @contextmanager
@@ -65,7 +76,7 @@ def _kind(dataset: xr.Dataset, name: str | None, flag: str) -> FigureKind:
     if name and name not in kinds:
         raise InputError(f"a {product} file has no figure {name!r}; {flag}kind may be {', '.join(kinds)}")
     missing = {
-        each: [one for one in kind.needs.split() if one not in dataset.variables]
+        each: [one for one in kind.needs.split() if one not in dataset.variables or not dataset[one].ndim]
         for each, kind in kinds.items()
     }
     if name and missing[name]:

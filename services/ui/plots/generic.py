@@ -51,7 +51,7 @@ def _over_time(axes: Axes, dataset: xr.Dataset, variable: xr.DataArray, good: np
     half = np.median(np.diff(times)) / 2 if len(times) > 1 else np.timedelta64(1, "s")
     bounds = dataset["time_bounds"].values if "time_bounds" in dataset else np.c_[times - half, times + half]
     places, label = _axis(variable, 1)
-    mesh = draw_section(axes, bounds, places, values, good, "viridis", Normalize(*limits(values[good])))
+    mesh = draw_section(axes, bounds, places, values, good, "viridis", _scale(values[good]))
     axes.set_ylabel(label)
     axes.figure.colorbar(mesh, ax=axes)
 
@@ -61,11 +61,15 @@ def _at_one_time(axes: Axes, variable: xr.DataArray, moment: np.datetime64) -> N
     nearest = int(np.abs(variable["time"].values - moment).argmin())
     (rows, upward), (columns, across) = _axis(variable, 1), _axis(variable, 2)
     values = variable.values[nearest].reshape(len(rows), len(columns), -1)[..., 0].astype(float)
-    mesh = axes.pcolormesh(
-        edges(columns), edges(rows), values, norm=Normalize(*limits(values)), rasterized=True
-    )
+    mesh = axes.pcolormesh(edges(columns), edges(rows), values, norm=_scale(values), rasterized=True)
     axes.set(xlabel=f"{across}, at {str(variable['time'].values[nearest])[11:19]} UTC", ylabel=upward)
     axes.figure.colorbar(mesh, ax=axes)
+
+
+def _scale(values: np.ndarray) -> Normalize:
+    """The values may be of any size."""
+    size = np.abs(values[np.isfinite(values)]).max(initial=0) / 100 or 1
+    return Normalize(*np.multiply(limits(values / size), size))
 
 
 def _axis(variable: xr.DataArray, index: int) -> tuple[np.ndarray, str]:
