@@ -172,7 +172,7 @@ def test_wrong_voltages_spectra_and_settings_do_too(voltages, tmp_path):
     (tmp_path / "bare.cs16").write_bytes(bytes(400))
     for source, settings, words in [
         (few.assign(voltage=few.voltage.real), {}, "^voltage: it must be complex"),
-        (few.where(few.range > 2000), {}, "^voltage: dwell 0 holds NaN"),
+        (few.assign(voltage=few.voltage.where(few.range > 2000)), {}, "^voltage: dwell 0 holds NaN"),
         (spectra.assign(spectrum=spectra.spectrum.assign_attrs(units="dB")), {}, "^spectrum: .*linear"),
         (few.drop_attrs(), {}, "^frequency_hz: it is missing"),
         (few.assign_attrs(frequency_hz=60), {}, "^frequency_hz: .*not 60"),

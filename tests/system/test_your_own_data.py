@@ -53,6 +53,7 @@ def follow(name, air=AIR):
     return wind
 
 
+@pytest.mark.slow
 def test_a_bare_file_and_digital_rf(samples):
     samples.tofile("night.cs16")
     follow("bare.sh")

@@ -89,6 +89,7 @@ def converse(modem, end, is_done):
             modem.send(burst)
 
 
+@pytest.mark.slow
 def test_two_modems_carry_the_protocol_both_ways_over_trails(tmp_path):
     boxes, done, modems = (Box(b"down" * 5), Box(bytes(range(160)))), threading.Event(), []
     with ExitStack() as stack:

@@ -36,6 +36,7 @@ def test_products_comply_with_cf(hostile, kind):
     assert [each.msgs for each in results if each.value[0] < each.value[1]] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("radar", "seeds"), [("st5", 3), ("st3", 3), ("bl3", 1)])
 def test_simulated_hostile_skies_give_right_winds_with_honest_errors(radar, seeds):
     scenes = (blocks_and_truth(radar, seed, hostile=True) for seed in range(seeds))

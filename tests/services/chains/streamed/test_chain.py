@@ -82,6 +82,7 @@ def test_the_reference_scene(shared, tmp_path):
     assert "every 160 µs, not 128" in said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rate_hz", "keys", "radar"),
     [
@@ -124,6 +125,7 @@ def test_a_complementary_pair_puts_a_target_in_its_own_gate_whatever_the_oscilla
     assert np.all(level_db[[0, 1, 2, 3, 7, 8, 9]] < level_db[5] - 35)
 
 
+@pytest.mark.slow
 def test_a_second_channel_can_hold_the_pulse():
     echoes = stream(timing(), RATE_HZ, 6, level_db=-200)
     sent = stream(timing(), RATE_HZ, 6, sky={"echo_gain_db": -200})
@@ -137,6 +139,7 @@ def test_a_second_channel_can_hold_the_pulse():
         run(usual(), timing(reference_channel=1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dwell_s", [1.8, 2])
 def test_with_locked_clocks_the_first_pulses_time_will_do(dwell_s):
     keys = {"pulse_code": "complementary4", "first_range_m": 2400, "dwell_s": dwell_s, "pulse_period_us": 125}
@@ -154,6 +157,7 @@ def test_with_locked_clocks_the_first_pulses_time_will_do(dwell_s):
     assert_right(*run(blocks, timing(**keys, first_pulse=format_rfc3339(first_ns))))
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_how_blocks_are_cut_or_on_where_a_chain_begins():
     whole = run(usual(12))[0]
     joined = Block(usual(12)[0].header, np.concatenate([each.samples for each in usual(12)]))
@@ -171,6 +175,7 @@ def test_results_do_not_depend_on_how_blocks_are_cut_or_on_where_a_chain_begins(
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_marked", [True, False])
 def test_lost_samples_cost_only_their_dwell(is_marked):
     blocks = list(usual(12))
@@ -190,6 +195,7 @@ def test_lost_samples_cost_only_their_dwell(is_marked):
     assert ("samples are lost" in alarms.get("pulses", "")) != is_marked
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("late_s", [0.5, 1, 1.5, 2, 4])
 def test_under_a_wrong_clock_no_wind_is_good(late_s):
     products, alarms = run(
@@ -203,6 +209,7 @@ def test_a_clock_that_is_a_little_off_does_no_harm():
     assert_right(*run(changed(usual(), time_ns=lambda header: header.time_ns + 200_000_000), average_s=60))
 
 
+@pytest.mark.slow
 def test_a_radar_that_never_pauses_needs_a_synchronised_clock():
     pulses = timing(dwell_s=2)
     blocks = list(stream(pulses, RATE_HZ, 4.5))
@@ -240,6 +247,7 @@ def test_another_code_is_told():
     assert not products and "pulse_code" in alarms["pulses"]
 
 
+@pytest.mark.slow
 def test_an_alarm_clears_when_the_pulses_come():
     chain = chain_for(timing())
     for block in stream(

@@ -137,7 +137,10 @@ class Summing:
 
     def advance(self, time_ns):
         over = [window for window in self.sums if (window + 1) * 100 * SECOND_NS <= time_ns]
-        return [Product("", "", window, self.sums.pop(window), {}) for window in over]
+        return [
+            Product("", "", window, window, {"sum": Variable((), self.sums.pop(window), {})})
+            for window in over
+        ]
 
     def flush(self):
         return self.advance(2**63)
@@ -158,7 +161,7 @@ def test_one_long_continuous_capture_is_cut_too(tmp_path):
     with mock.patch.object(tasks, "build_chain", lambda *_: Summing()):
         outcomes = [tasks.run_task(task) for task in tasks.plan_tasks(sequence)]
     assert len(outcomes) == 3
-    sums = [product.end_ns for outcome in outcomes for product in outcome.products]
+    sums = [product["sum"] for outcome in outcomes for product in outcome.products]
     assert sums == list(np.arange(2000).reshape(-1, 20).sum(axis=1))
 
 
