@@ -15,7 +15,7 @@ import xarray as xr
 from daq.config.site import Site
 from daq.formats.netcdf import ProductStore
 from daq.formats.recording import find_recordings, open_recording
-from daq.product import Product
+from daq.product import Product, Variable
 from daq.time.utc import SECOND_NS, format_rfc3339, parse_rfc3339
 from services.offline.choices import Choices
 from services.offline.process import cluster, tasks
