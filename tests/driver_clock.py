@@ -11,7 +11,7 @@ _TIMED = (
     "drivers.gnuradio.driver",
     "drivers.radar",
     "drivers.rtl_tcp.connection",
-    "drivers.soapy.driver",
+    "drivers.soapy.reception",
     "drivers.timeline",
     "pyvisa_py.tcpip",
 )

@@ -64,7 +64,7 @@ def test_a_bare_file_and_digital_rf(samples):
         "drf/ch0", "i2", 3600, 1000, START_NS // 2000, 500_000, 1, marching_periods=False
     ) as writer:
         writer.rf_write(samples)
-    np.testing.assert_array_equal(follow("digital_rf.py").u, bare.u)
+    np.testing.assert_array_equal(follow("from_drf.py").u, bare.u)
 
 
 def test_a_numpy_array():
@@ -77,7 +77,7 @@ def test_a_numpy_array():
         power = 1 + 1e6 / (range_m / 1000) ** 4 * np.exp(-2 * (velocity - radial) ** 2)
         dwells.append(np.fft.ifft(np.sqrt(power) * (rng.normal(size=(4096, 20, 2)) @ [1, 1j]), axis=0))
     np.save("voltage.npy", dwells)
-    wind = follow("array.py")
+    wind = follow("from_array.py")
     command("process", "dwells.nc", "--out", "products")
     np.testing.assert_array_equal(aerodaq.open_products("products", "radar", "wind").u, wind.u)
 
