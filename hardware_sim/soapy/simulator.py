@@ -18,6 +18,8 @@ from hardware_sim.transports.tcp_server import TcpServer
 
 _WORD = struct.Struct("<I")
 _RATES_HZ = 20_000, 50_000, 100_000, 250_000, 500_000, 1_250_000
+# As on Ethernet. Loopback's huge segments end within a sample, for whose rest the module can wait for ever.
+_SEGMENT_BYTES = 1460
 _CHUNK_S = 0.02
 _QUEUED_S = 2.0  # a client that falls further behind loses samples
 
@@ -34,7 +36,9 @@ class TransceiverSimulator(TcpSimulator):
             )
         self._settings, self._air = settings, air
         self._busy = threading.Lock(), threading.Lock()
-        self._server = TcpServer(arguments["addr"], int(arguments.get("port", 1001)), self._serve)
+        self._server = TcpServer(
+            arguments["addr"], int(arguments.get("port", 1001)), self._serve, _SEGMENT_BYTES
+        )
         self.power_cycle()
 
     def power_cycle(self) -> None:

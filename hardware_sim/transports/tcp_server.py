@@ -12,7 +12,10 @@ from daq.errors import InputError
 class TcpServer:
     """`serve` runs on a thread for each client, until it returns or raises OSError."""
 
-    def __init__(self, host: str, port: int, serve: Callable[[socket.socket], None]) -> None:
+    def __init__(
+        self, host: str, port: int, serve: Callable[[socket.socket], None], segment_bytes: int = 0
+    ) -> None:
+        self._segment_bytes = segment_bytes  # 0 leaves it to the system
         self._address = ("127.0.0.1" if host == "localhost" else host, port)
         self._serve = serve
         self._clients: dict[socket.socket, threading.Thread] = {}
@@ -54,6 +57,7 @@ class TcpServer:
         listener = socket.socket()
         try:
             listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_MAXSEG, self._segment_bytes)
             listener.bind(self._address)
         except OSError as error:
             listener.close()
