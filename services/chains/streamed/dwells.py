@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from daq.block import Block, Flag, Header
-from daq.config.block_settings import CutBlockSettings
+from daq.config.block_settings import CutBlockSettings, RadarBlockSettings
 from daq.config.pulses import Pulses
 from daq.config.radar import SPEED_OF_LIGHT_M_S, code_chips
 from daq.errors import InputError
@@ -45,7 +45,7 @@ def cut_settings(pulses: Pulses, frequency_hz: float, antennas: int, beam: int) 
 
 
 def dwell_block(
-    keys: CutBlockSettings, rows: np.ndarray, first_sample: int, time_ns: int, flags: int
+    keys: RadarBlockSettings, rows: np.ndarray, first_sample: int, time_ns: int, flags: int
 ) -> Block:
     samples = rows.reshape(-1, keys.channels) if keys.channels else rows.reshape(-1)
     rate = Fraction(SPEED_OF_LIGHT_M_S / 2 / keys.gate_spacing_m).limit_denominator(1000).as_integer_ratio()

@@ -2,13 +2,12 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from fractions import Fraction
 from itertools import chain as chained
 
 import numpy as np
 import xarray as xr
 
-from daq.block import Block, Header
+from daq.block import Block
 from daq.config.block_settings import RadarBlockSettings
 from daq.config.radar import SPEED_OF_LIGHT_M_S
 from daq.config.site import Site
@@ -22,6 +21,7 @@ from dsp.profiler.dwell import BeamGeometry, Pointing
 from services.chains.base import build_chain
 from services.chains.radar.chain import RadarChain
 from services.chains.radar.settings import RadarSettings
+from services.chains.streamed.dwells import dwell_block
 from services.offline.arrays.radials import radial_winds
 
 _HANN_BINS = 1.94  # that make one independent value
@@ -70,7 +70,6 @@ def _blocks(arrays: BeamArrays) -> Iterator[Block]:
         arrays.positive("pulse_interval_s", 1e-6, 10),
     )
     spacing_m, width_deg = _spacing(range_m), arrays.if_given("beam_width_deg", 0.01, 180)
-    rate = Fraction(SPEED_OF_LIGHT_M_S / 2 / spacing_m).limit_denominator(1000).as_integer_ratio()
     for dwell, time_ns in enumerate(arrays.time_ns.tolist()):
         keys = RadarBlockSettings(
             frequency_hz=float(frequency_hz[dwell]),
@@ -83,13 +82,12 @@ def _blocks(arrays: BeamArrays) -> Iterator[Block]:
             beam_width_deg=width_deg,
         )
         start_ns = time_ns - round(voltage.sizes["pulse"] * keys.row_interval_s * SECOND_NS) // 2
-        header = Header("", "", dwell * count, rate, start_ns, keys.as_keys(), capture_samples=count)
         samples = np.ascontiguousarray(arrays.values("voltage", dwell), np.complex64).reshape(-1)
         if not np.isfinite(samples).all():
             raise InputError(
                 f"voltage: dwell {dwell} holds NaN or infinity; leave it out, or write 0 for a lost pulse"
             )
-        yield Block(header, samples)
+        yield dwell_block(keys, samples, dwell * count, start_ns, 0)
 
 
 def _spacing(range_m: np.ndarray) -> float:
