@@ -11,6 +11,8 @@ class Driver(Protocol):
 
     A fault of the device is a `DeviceError`, after which the caller closes and may open again.
     Settings that the device can never meet are an `InputError`.
+
+    Our own drivers also have `self_test(stream, transmit)`, which opens the device and returns a `Trial`.
     """
 
     def probe(self) -> str:

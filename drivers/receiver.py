@@ -1,14 +1,21 @@
 """What the drivers of free-running receivers share: short blocks, and a gap for each outage."""
 
+import logging
 import time
 from abc import ABC, abstractmethod
 from collections import deque
 
-from daq.block import Block, Settings
+import numpy as np
+
+from daq.block import Block, Flag, Settings
 from daq.errors import DeviceError
 from daq.time.stream import Stream
+from drivers.trial import LISTENING_S, Arrivals, Trial
+
+_log = logging.getLogger(__name__)
 
 _LONGEST_BLOCK_S = 0.1
+_KEPT_SAMPLES = 2**20  # by the self-test
 
 
 class ContinuousDriver(ABC):
@@ -16,6 +23,7 @@ class ContinuousDriver(ABC):
         self._ready: deque[Block] = deque()
         self._heard_s: float | None = None
         self._failed = False
+        self._warnings: list[str] = []
 
     def read(self, stream: Stream) -> Block:
         if not self._ready:
@@ -33,9 +41,43 @@ class ContinuousDriver(ABC):
     def steer(self, settings: Settings) -> None:  # noqa: B027
         """A receiver has no beams. To retune it, change its config."""
 
+    def self_test(self, stream: Stream, transmit: bool) -> Trial:
+        identity, arrivals, flags, parts = self.open(), Arrivals(), 0, list[np.ndarray]()
+        first = block = self._receive(stream)
+        heard, rate_hz = 0, first.header.rate_hz
+        while heard < LISTENING_S * rate_hz:
+            parts += [block.samples] * (heard < _KEPT_SAMPLES)
+            block = self._receive(stream)
+            arrivals.add(len(block.samples))
+            heard, flags = heard + len(block.samples), flags | block.header.flags
+        samples = np.concatenate(parts)
+        pairs = (
+            samples.view(np.float32)
+            if samples.dtype.kind == "c"
+            else samples - 127.5 * (samples.dtype == np.uint8)
+        )
+        pairs = pairs.reshape(len(samples), -1)
+        channels = [f" {number}" for number in range(pairs.shape[1] // 2)] if pairs.shape[1] > 2 else [""]
+        inputs = [part + channel for channel in channels for part in "IQ"]
+        missed = block.end_sample - first.end_sample - heard
+        trial = Trial(identity, pairs, inputs, None, rate_hz, None if missed else arrivals.rate_hz())
+        trial.is_whole, trial.was_clipped = samples.dtype.kind != "c", bool(flags & Flag.CLIPPED)
+        trial.findings["Dead time"] = f"{missed / (missed + heard):.0%} of the time" if missed else "none"
+        trial.warnings += self._warnings
+        return trial
+
+    @abstractmethod
+    def open(self) -> str: ...
+
     @abstractmethod
     def _receive(self, stream: Stream) -> Block:
         """All the samples that have just come in."""
+
+    def _warn(self, text: str) -> None:
+        """Once, in the log and in the self-test."""
+        if text not in self._warnings:
+            self._warnings.append(text)
+            _log.warning("%s", text)
 
     def _claim_outage(self, stream: Stream, rate_hz: float, arriving: int) -> None:
         """Call it before the first block of a connection, which has `arriving` samples."""

@@ -1,5 +1,6 @@
 """SCPI over pyvisa: lines, definite-length blocks and the error queue."""
 
+import socket
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, cast
@@ -9,6 +10,7 @@ from pyvisa.constants import VI_FALSE, VI_TRUE, ResourceAttribute, StatusCode
 from pyvisa.resources import MessageBasedResource
 
 from daq.errors import DeviceError
+from drivers import exchange
 
 _MAX_LINE_BYTES = 1024
 _MAX_LINE_ENDS = 8
@@ -39,7 +41,7 @@ class ScpiLink:
             raise DeviceError(f"{self._address}: {error}; check the address and the network") from None
         self._resource = cast(MessageBasedResource, resource)
         # pyvisa-py takes 4 kB from the socket at a time, which is most of a record's read-out.
-        cast(Any, resource.visalib).sessions[resource.session].max_recv_size = 2**18
+        _session(self._resource).max_recv_size = _READ_BYTES
 
     def close(self) -> None:
         resource, self._resource = self._resource, None
@@ -50,25 +52,25 @@ class ScpiLink:
     def query(self, *commands: str) -> str:
         """Sends commands, of which the last is a query, and returns its reply."""
         with self._exchange(commands, commands[-1]) as resource:
-            line = _read_line(resource)
+            line = self._read_line(resource)
             text = line.decode("latin-1").strip()
             if not (text and line.endswith(b"\n") and text.isascii() and text.isprintable()):
                 raise _BadReply(repr(line[:40]))
             return text
 
-    def query_int(self, command: str, allowed: range) -> int:
-        reply = self.query(command)
+    def query_steady(self, command: str) -> str:
+        """Asks twice, since a number with a wrong digit is still a number."""
+        first, second = self.query(command), self.query(command)
+        if first != second:
+            raise self._failure(f"{command} was answered with {first[:40]!r}, and then with {second[:40]!r}")
+        return first
+
+    def query_int(self, command: str, allowed: range, *, steady: bool = False) -> int:
+        reply = self.query_steady(command) if steady else self.query(command)
         with suppress(ValueError):
             if (number := int(reply)) in allowed:
                 return number
         raise self._failure(f"{command} was answered with {reply[:40]!r}")
-
-    def query_steady_int(self, command: str, allowed: range) -> int:
-        """Asks twice, since a number with a wrong digit is still a number."""
-        first, second = self.query_int(command, allowed), self.query_int(command, allowed)
-        if first != second:
-            raise self._failure(f"{command} was answered with {first}, and then with {second}")
-        return first
 
     def query_block(self, command: str, size_bytes: int) -> bytes:
         """Reads a block of known size by count, since its terminator may never come.
@@ -79,16 +81,16 @@ class ScpiLink:
         with self._exchange((command, "*OPC?"), command) as resource:
             resource.set_visa_attribute(ResourceAttribute.termchar_enabled, VI_FALSE)
             for _ in range(_MAX_LINE_ENDS):
-                if (header := resource.read_bytes(1)) not in b"\r\n":
+                if (header := self._read(resource, 1)) not in b"\r\n":
                     break
-            if header != b"#" or (digits := resource.read_bytes(1)) not in b"123456789":
+            if header != b"#" or (digits := self._read(resource, 1)) not in b"123456789":
                 raise _BadReply("something that is not a definite-length block")
-            length = resource.read_bytes(int(digits))
+            length = self._read(resource, int(digits))
             if not length.isdigit() or int(length) != size_bytes:
                 raise _BadReply(f"a block of length {length!r}, not {size_bytes}")
-            payload = resource.read_bytes(size_bytes, chunk_size=_READ_BYTES)
+            payload = self._read(resource, size_bytes)
             resource.set_visa_attribute(ResourceAttribute.termchar_enabled, VI_TRUE)
-            end, done, rest = _read_line(resource).partition(b"1")
+            end, done, rest = self._read_line(resource).partition(b"1")
             allowed = _BLOCK_ENDS if self._block_end is None else (self._block_end,)
             if end not in allowed or not done or rest not in (b"\n", b"\r\n"):
                 raise _BadReply("a block that is longer or shorter than it says")
@@ -113,7 +115,11 @@ class ScpiLink:
             raise DeviceError(f"{self._address}: not connected")
         try:
             # One write for all: a second would wait some 40 ms for the first one's acknowledgement.
-            self._resource.write_raw("".join(line + self._line_end for line in commands).encode("ascii"))
+            message = "".join(line + self._line_end for line in commands).encode("ascii")
+            exchange.sent(self._address, message)
+            self._resource.write_raw(message)
+            # So would the end of a reply that is written in parts. Linux forgets this setting as it sends.
+            _session(self._resource).interface.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
             yield self._resource
         except _BadReply as reply:
             raise self._failure(f"{query} was answered with {reply}") from None
@@ -125,19 +131,28 @@ class ScpiLink:
             self.close()
             raise
 
+    def _read(self, resource: MessageBasedResource, count: int, *, to_line_end: bool = False) -> bytes:
+        data = resource.read_bytes(count, chunk_size=_READ_BYTES, break_on_termchar=to_line_end)
+        exchange.heard(self._address, data)
+        return data
+
+    def _read_line(self, resource: MessageBasedResource) -> bytes:
+        """With any empty lines before it."""
+        line = b""
+        for _ in range(_MAX_LINE_ENDS):
+            line += self._read(resource, _MAX_LINE_BYTES, to_line_end=True)
+            if line.strip():
+                break
+        return line
+
     def _failure(self, problem: str) -> DeviceError:
         self.close()
         return DeviceError(f"{self._address}: {problem}")
 
 
-def _read_line(resource: MessageBasedResource) -> bytes:
-    """With any empty lines before it."""
-    line = b""
-    for _ in range(_MAX_LINE_ENDS):
-        line += resource.read_bytes(_MAX_LINE_BYTES, break_on_termchar=True)
-        if line.strip():
-            break
-    return line
+def _session(resource: MessageBasedResource) -> Any:
+    """pyvisa-py has no attribute for what is set here."""
+    return cast(Any, resource.visalib).sessions[resource.session]
 
 
 class _BadReply(Exception):

@@ -5,11 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from daq.block import Block, Settings
+from daq.block import Block, Flag, Settings
 from daq.config.acoustic import AcousticSounder
 from daq.errors import DeviceError, InputError
 from daq.time.clock import Stamp
 from daq.time.stream import Stream
+from drivers.trial import Arrivals, Trial
 
 _FULL_SCALE = 32767
 _FAINTEST_COUNTS = 0.01 * _FULL_SCALE
@@ -26,6 +27,7 @@ class CaptureCycle:
         self._sounder, self._nearest_tone_hz = sounder, nearest_tone_hz
         self._index = 0
         self.tone_hz = sounder.frequency_hz
+        self.pulse_delay = 0  # in samples, from the order for the latest pulse to its start
 
     @property
     def select(self) -> int:
@@ -83,6 +85,25 @@ class SampleBuffer:
         if start < 0 or first + count > self.end:
             raise IndexError(f"rows {first} to {first + count} are not in the buffer")
         return rows[start : start + count]
+
+
+def sounder_trial(
+    identity: str, sounder: AcousticSounder, inputs: list[int], heard: np.ndarray, arrivals: Arrivals
+) -> Trial:
+    names = [f"input {number}" for number in inputs]
+    return Trial(identity, heard, names, _FULL_SCALE, sounder.true_rate_hz, arrivals.rate_hz())
+
+
+def note_captures(trial: Trial, sounder: AcousticSounder, captures: list[Block], pulse_delay: int) -> None:
+    """Adds what two captures in a row show."""
+    first, second = captures
+    trial.was_clipped = bool((first.header.flags | second.header.flags) & Flag.CLIPPED)
+    if sounder.mode != "bistatic":
+        trial.findings["Pulse"] = (
+            f"{1000 * float(pulse_delay / sounder.true_rate_hz):.1f} ms after it was ordered"
+        )
+    dead_s = (second.header.time_ns - first.end_ns) / 1e9
+    trial.findings["Dead time"] = f"{dead_s:.2f} s after a capture of {sounder.capture_s:g} s"
 
 
 def find_pulse(reference: np.ndarray, sounder: AcousticSounder, tone_hz: float) -> int:

@@ -10,6 +10,7 @@ from daq.config.block_settings import CodeName, RadarBlockSettings
 from daq.config.section import NonNegative, Positive, PositiveInt, Section
 
 SPEED_OF_LIGHT_M_S = 299_792_458.0
+MAX_SLIP_GATES = 0.25  # of the pulses against the samples, in a dwell
 
 _CODES: dict[str, tuple[str, ...]] = {
     "none": ("+",),
@@ -56,6 +57,12 @@ class PulsedRadar(Section, frozen=True, kw_only=True):
     beam_width_deg: Annotated[float, Meta(gt=0, le=180)] | None = None
     pulse_code: CodeName = "none"
     receiver_delay_us: NonNegative = 0.0
+    feeder_delay_us: Annotated[float, Meta(ge=0, le=100)] = (
+        0.0  # to the antenna and back, where the leak does not go
+    )
+    pulse_lag_samples: Annotated[float, Meta(ge=0, le=1000)] | None = (
+        None  # the digitiser's; unset, the leak shows it
+    )
     if_hz: Positive | None = None  # set: one real input at this IF; unset: I and Q at baseband
     samples_per_gate: PositiveInt = 1
     antennas: tuple[Antenna, ...] = ()  # none, or two: one real IF on each input
@@ -82,6 +89,14 @@ class PulsedRadar(Section, frozen=True, kw_only=True):
     @property
     def pulse_s(self) -> float:
         return self.chip_s * len(code_chips(self.pulse_code)[0])
+
+    @property
+    def pulse_samples(self) -> int:
+        return self.samples_per_gate * len(code_chips(self.pulse_code)[0])
+
+    @property
+    def receiver_delay_samples(self) -> float:
+        return self.receiver_delay_us * 1e-6 * float(self.sample_rate_hz)
 
     @property
     def duty_cycle(self) -> float:

@@ -12,7 +12,8 @@ from daq.time.stream import Stream
 from drivers.dataq.port import DataqPort
 from drivers.dataq.scan import BrokenScan, Scan
 from drivers.dataq.settings import CLOCK_HZ, DWELL_BIT, RANGES_V, TRIGGER_BIT, Dataq
-from drivers.sounder import CaptureCycle, check_tone, find_pulse
+from drivers.sounder import CaptureCycle, check_tone, find_pulse, note_captures, sounder_trial
+from drivers.trial import LISTENING_S, Arrivals, Trial
 
 _log = logging.getLogger(__name__)
 
@@ -47,6 +48,7 @@ class DataqDriver:
         try:
             identity = self._identify(port)
             self._configure(port)
+            self._enable_outputs(port)
         except BaseException:
             port.close()
             raise
@@ -69,6 +71,25 @@ class DataqDriver:
             f"{self._device.port}: {reason}, and {_ATTEMPTS} captures in a row are lost; "
             "check the USB cable, the host's load, and that nothing else drives the digital port"
         )
+
+    def self_test(self, stream: Stream, transmit: bool) -> Trial:
+        device = self._device
+        with closing(DataqPort(device.port, device.timeout_s)) as port:
+            identity = self._identify(port)
+            self._configure(port)
+            arrivals = Arrivals()
+            scan = Scan(device, port, self._echo_lines(port, 0), arrivals.add)
+            try:
+                for end in range(0, device.samples_in(LISTENING_S), device.samples_in(_PACKET_S)):
+                    scan.run_to(end, stream)
+            finally:
+                port.send("stop")
+        heard = scan.buffer.cut(0, scan.buffer.end)[:, :-1]
+        trial = sounder_trial(identity, device, device.scanned_inputs, heard, arrivals)
+        if transmit:
+            self.open()
+            note_captures(trial, device, [self.read(stream), self.read(stream)], self._cycle.pulse_delay)
+        return trial
 
     def close(self) -> None:
         self._end_scan()
@@ -101,14 +122,29 @@ class DataqDriver:
             "dec 1",
             "deca 1",
             f"srate {device.rate_divisor}",
-            "dout 0",
-            f"endo {_ALL_LINES}",
         ):
-            if answer := port.ask(command):
-                raise DeviceError(f"{device.port} answered {answer!r} to {command!r}; check its firmware")
-        if (lines := port.ask("din")) not in ("0", str(_ALL_LINES)):  # a closed switch may read either way
-            raise DeviceError(f"{device.port}: the cleared digital port reads {lines!r}; check its wiring")
-        self._idle_lines = int(lines)
+            self._tell(port, command)
+
+    def _enable_outputs(self, port: DataqPort) -> None:
+        """`endo` sets every line on firmware 1.40, and so sounds the tone. It is sent only after a power cut."""
+        other_lines = _ALL_LINES & ~TRIGGER_BIT
+        if self._echo_lines(port, other_lines) ^ self._echo_lines(port, 0) != other_lines:
+            self._tell(port, f"endo {_ALL_LINES}")
+        if (lines := self._echo_lines(port, 0)) not in (0, _ALL_LINES):  # a closed switch may read either way
+            raise DeviceError(
+                f"{self._device.port}: the cleared digital port reads {lines}; check its wiring"
+            )
+        self._idle_lines = lines
+
+    def _echo_lines(self, port: DataqPort, lines: int) -> int:
+        self._tell(port, f"dout {lines}")
+        if not (answer := port.ask("din")).isdigit():
+            raise DeviceError(f"{self._device.port} answered {answer!r} to 'din'; check its firmware")
+        return int(answer)
+
+    def _tell(self, port: DataqPort, command: str) -> None:
+        if answer := port.ask(command):
+            raise DeviceError(f"{self._device.port} answered {answer!r} to {command!r}; check its firmware")
 
     def _start_scan(self, port: DataqPort, stream: Stream) -> tuple[Scan, SampleClock]:
         port.stop()
@@ -158,6 +194,7 @@ class DataqDriver:
         self._ping_due = (self._ping_due if on_time else scan.buffer.end) + interval
         before = scan.switch(TRIGGER_BIT | lines, stream) - 1
         window = device.samples_in(_LONGEST_GENERATOR_DELAY_S + 1.25 * device.pulse_s)
-        return before + find_pulse(
+        cycle.pulse_delay = find_pulse(
             scan.take(before, window, stream)[:, reference_column], device, cycle.tone_hz
         )
+        return before + cycle.pulse_delay

@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 import serial
 
 from daq.errors import DeviceError
+from drivers import exchange
 
 _POLL_S = 0.05
 _LONGEST_ECHO_BYTES = 256
@@ -60,13 +61,16 @@ class DataqPort:
         return (found[1] or b"").decode().strip()
 
     def send(self, command: str) -> None:
+        exchange.sent(self._path, command.encode() + b"\r")
         with self._connected():
             self._serial.write(command.encode() + b"\r")
 
     def read(self, wanted_bytes: int) -> bytes:
         """All that has come, after a short wait for so many bytes."""
         with self._connected():
-            return self._serial.read(wanted_bytes) + self._serial.read(self._serial.in_waiting)
+            data = self._serial.read(wanted_bytes) + self._serial.read(self._serial.in_waiting)
+        exchange.heard(self._path, data)
+        return data
 
     def close(self) -> None:
         with suppress(OSError):

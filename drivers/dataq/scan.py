@@ -1,5 +1,6 @@
 """One unbroken run of a DATAQ unit's scans, each checked against the digital port that ends it."""
 
+import re
 import time
 from collections.abc import Callable
 
@@ -11,7 +12,7 @@ from drivers.dataq.port import DataqPort
 from drivers.dataq.settings import Dataq
 from drivers.sounder import SampleBuffer
 
-_OVERFLOW = b"stop 01"
+_STOP = re.compile(rb"stop (\d\d)")
 _GUARD_SCANS = 8  # a slip may match the port by chance in one scan, but not in those behind it
 
 
@@ -61,8 +62,8 @@ class Scan:
             if data := self._port.read(2 * self._words * (end - self.buffer.end) - len(self._partial)):
                 self._accept(data)
                 self.heard_s = silent_since_s = time.monotonic()
-            elif _OVERFLOW in self._latest:
-                raise BrokenScan("the unit's buffer overflowed")
+            elif reason := self._why_stopped():
+                raise BrokenScan(reason)
             elif time.monotonic() - silent_since_s > self._device.timeout_s:
                 raise DeviceError(
                     f"{self._device.port} sent no samples for {self._device.timeout_s:g} s; check the unit"
@@ -77,12 +78,18 @@ class Scan:
             return
         scans = np.frombuffer(data, "<i2", whole // 2).reshape(-1, self._words)
         if not self._follows_port(scans[:, -1]):
-            overflowed = _OVERFLOW in self._latest
-            raise BrokenScan(
-                "the unit's buffer overflowed" if overflowed else "the stream slipped out of step"
-            )
+            raise BrokenScan(self._why_stopped() or "the stream slipped out of step")
         self.buffer.append(scans)
         self._arrived(len(scans))
+
+    def _why_stopped(self) -> str:
+        if not (found := _STOP.search(self._latest)):
+            return ""
+        return (
+            "the unit's buffer overflowed"
+            if found[1] == b"01"
+            else f"the unit ended with stop {found[1].decode()}"
+        )
 
     def _follows_port(self, words: np.ndarray) -> bool:
         """The digital word may change once for each command, and only to what was asked."""

@@ -1,5 +1,6 @@
 """Any radio that GNU Radio supports, through a flowgraph that ends in a ZMQ PUB Sink."""
 
+import math
 import time
 from collections import deque
 from contextlib import closing
@@ -22,6 +23,7 @@ _IDENTITY = "GNU Radio ZMQ PUB Sink"
 _BLOCK_S = 0.05
 _BLOCK_SAMPLES = 2**19
 _PAUSE_S = 0.02
+_SAME_TUNING = 1e-7
 
 
 class GnuRadioDriver(ContinuousDriver):
@@ -33,6 +35,12 @@ class GnuRadioDriver(ContinuousDriver):
         self._keys, self._rate_hz = settings.block_settings(), settings.true_rate_hz
         self._timeline: Timeline | None = None
         self._next_item: int | None = None
+        # The radio's own frequency and rate, when the stream has the config's.
+        self._radio = (
+            {"rx_freq": settings.frequency_hz, "rx_rate": settings.sample_rate_hz}
+            if settings.follow_radio
+            else {}
+        )
 
     def probe(self) -> str:
         with closing(GnuRadioLink(self._settings)) as link:
@@ -99,16 +107,36 @@ class GnuRadioDriver(ContinuousDriver):
         return np.concatenate(parts)
 
     def _apply(self, tags: dict[str, Any]) -> tuple[Fraction, int | None]:
-        """Takes the frequency, and returns the rate and any time on the radio's clock."""
-        rate_hz, radio_ns = self._rate_hz, None
+        """Takes the frequency, and returns the rate and any time on the radio's clock.
+
+        Tags pass unchanged through a filter that decimates or shifts, so only their changes describe the stream.
+        """
+        settings, rate_hz, radio_ns = self._settings, self._rate_hz, None
         for key, value in tags.items():
             match key, value:
                 case "rx_freq", int() | float() if 0 <= value <= 1e12:
-                    self._keys = self._keys | {"frequency_hz": float(value)}
+                    retuned_hz = value - self._first_value(key, value, settings.frequency_hz)
+                    if settings.frequency_hz + retuned_hz < 0:
+                        raise ValueError(
+                            f"the radio was retuned by {retuned_hz:g} Hz, past the config's frequency_hz"
+                        )
+                    self._keys = self._keys | {"frequency_hz": settings.frequency_hz + retuned_hz}
                 case "rx_rate", int() | float() if 1 <= value <= 1e10:
-                    rate_hz = exact_rate_hz(value)
+                    rate_hz = exact_rate_hz(
+                        settings.sample_rate_hz
+                        * value
+                        / self._first_value(key, value, settings.sample_rate_hz)
+                    )
                 case "rx_time", (int(seconds), float(part)) if 0 <= seconds < 2**33 and 0 <= part <= 1:
                     radio_ns = seconds * SECOND_NS + round(part * SECOND_NS)
                 case _:
                     raise ValueError(f"the tag {key} cannot be {str(value)[:40]}")
         return rate_hz, radio_ns
+
+    def _first_value(self, key: str, value: float, configured: float) -> float:
+        if key not in self._radio and not math.isclose(value, configured, rel_tol=_SAME_TUNING):
+            self._warn(
+                f"the radio's {key} is {value:.10g} Hz, and the config's {configured:.10g} Hz is used; "
+                "if no block of the flowgraph decimates or shifts, correct the config, or set follow_radio"
+            )
+        return self._radio.setdefault(key, value)

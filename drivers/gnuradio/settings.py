@@ -9,12 +9,13 @@ from daq.config.receiver import Receiver
 
 
 class GnuRadio(Receiver, frozen=True, kw_only=True):
-    """The flowgraph tunes the radio. Frequency and rate say what it does, until a tag says otherwise."""
+    """The flowgraph tunes the radio. Frequency and rate describe the stream at the sink."""
 
     address: str
     tags: bool = False  # the sink's Pass Tags
     key: Annotated[str, Meta(max_length=255)] = ""  # the sink's Filter Key
     rx_time_is_utc: bool = False
+    follow_radio: bool = False  # no block decimates or shifts, so rx_freq and rx_rate describe the stream
 
     @property
     def stamps_utc(self) -> bool:
@@ -29,5 +30,7 @@ class GnuRadio(Receiver, frozen=True, kw_only=True):
             raise ValueError(
                 f'address: write it as "tcp://127.0.0.1:5555" or "ipc:///path", not {self.address!r}'
             ) from None
+        if self.follow_radio and not self.tags:
+            raise ValueError("follow_radio: the radio's tuning comes in tags; set tags = true")
         if self.rx_time_is_utc and not self.tags:
             raise ValueError("rx_time_is_utc: the time comes in a tag; set tags = true")

@@ -8,6 +8,7 @@ from zmq.utils.monitor import recv_monitor_message
 
 from daq.block import MAX_BLOCK_BYTES
 from daq.errors import DeviceError, InputError
+from drivers import exchange
 from drivers.gnuradio.settings import GnuRadio
 from drivers.gnuradio.tags import MAGIC, Tag, parse_header
 
@@ -56,6 +57,7 @@ class GnuRadioLink:
                 raise self.failure("the flowgraph has stopped; start it again")
             return []
         *keys, frame = self._socket.recv_multipart(copy=False)
+        exchange.heard(self._settings.address, frame.buffer)
         if keys and not self._key:
             raise InputError(f"key: the sink sends the key {keys[0].bytes[:40]!r}; name it here")
         if self._key and [key.bytes for key in keys] != [self._key]:  # a longer key that starts alike

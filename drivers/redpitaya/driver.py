@@ -1,6 +1,7 @@
 """The Red Pitaya STEMlab 125-14 as a radar's digitiser and pulse generator."""
 
 import logging
+import re
 from contextlib import closing
 
 import numpy as np
@@ -15,6 +16,7 @@ _log = logging.getLogger(__name__)
 
 _PAGE_SAMPLES = 2048
 _SPARE_SAMPLES = 64  # so that the ring's last writes cannot reach the record's first samples
+_EXACT_GENERATOR_OS = (2, 7, 43)
 _UINT32 = range(2**32)
 _MAX_COUNTS = 2**14  # twice the full scale, which leaves room for the board's calibration
 
@@ -25,6 +27,7 @@ def radar(settings: RedPitaya) -> RadarDriver:
 
 class _RedPitayaDigitiser:
     full_scale = 8191
+    lag_samples = (1.2, 2.1)  # its decimator runs from the arming, and the data lags by a sample
 
     def __init__(self, settings: RedPitaya) -> None:
         self.settle_s = settings.beam_settle_s
@@ -36,23 +39,36 @@ class _RedPitayaDigitiser:
         self._ring_samples = -(-(self._record_samples + _SPARE_SAMPLES) // _PAGE_SAMPLES) * _PAGE_SAMPLES
         self._pin_levels: dict[str, int] = {}
         self._trigger_positions: list[int] = []
-        self._in_control = False
+        self._in_control = self._has_fired = False
 
     def probe(self) -> str:
         with closing(self._new_link()) as link:
-            identity = self._connect(link)
-            self._check_memory(link)
-            return identity
+            return self._check_board(link, self._connect(link))
 
     def open(self) -> str:
         identity = self._connect(self._link)
         self._in_control = True
         self._link.command("*CLS", "GEN:RST", "ACQ:RST")
-        self._check_memory(self._link)
+        identity = self._check_board(self._link, identity)
         self._link.command(*(f"DIG:PIN:DIR OUT,{pin}" for pin in self._settings.beam_pins))
         self._set_up_recording()
         self._set_up_generator()
         return identity
+
+    def open_inputs(self) -> str | None:
+        identity = self._check_board(self._link, self._connect(self._link))
+        if self._link.query("OUTPUT1:STATE?") not in ("0", "OFF"):
+            return None
+        self._in_control = True
+        self._link.command("*CLS", "ACQ:RST")
+        self._set_up_recording()
+        return identity
+
+    def listen(self, samples: int) -> None:
+        self._pin_levels, self._has_fired = {}, False
+        self._link.command(
+            *(f"{source}:Trig:Dly {samples}" for source in self._inputs), "ACQ:START", "ACQ:TRig NOW"
+        )
 
     def arm(self, beam_select: int) -> None:
         self._pin_levels = {pin: beam_select >> bit & 1 for bit, pin in enumerate(self._settings.beam_pins)}
@@ -63,6 +79,7 @@ class _RedPitayaDigitiser:
         )
 
     def fire(self) -> None:
+        self._has_fired = True
         self._link.command("ACQ:TRig AWG_PE", "OUTPUT1:STATE ON", "SOUR1:TRig:INT")
 
     def is_complete(self) -> bool:
@@ -74,7 +91,7 @@ class _RedPitayaDigitiser:
         link.command("OUTPUT1:STATE OFF", "ACQ:STOP")
         ring = range(self._ring_samples)
         self._trigger_positions = [
-            link.query_steady_int(f"{source}:Trig:Pos?", ring) for source in self._inputs
+            link.query_int(f"{source}:Trig:Pos?", ring, steady=True) for source in self._inputs
         ]
         self.fetch(0, 0, 1)  # shows the link how this board ends a block, before one that matters
 
@@ -118,8 +135,17 @@ class _RedPitayaDigitiser:
             )
         return identity
 
+    def _check_board(self, link: ScpiLink, identity: str) -> str:
+        """Returns the identity with the OS. Before 2.04-35 a board tells SCPI's version in place of that."""
+        found = re.match(r"(\d{1,2})\.(\d\d)-(\d+)", link.query_steady("SYST:VERS?"))
+        os_version = found[0] if found else "2.00 or older"
+        if not found or tuple(map(int, found.groups())) < _EXACT_GENERATOR_OS:
+            self._settings.check_old_generator(os_version)
+        self._check_memory(link)
+        return f"{identity}, OS {os_version}"
+
     def _check_memory(self, link: ScpiLink) -> None:
-        size_bytes = link.query_steady_int("ACQ:AXI:SIZE?", _UINT32)
+        size_bytes = link.query_int("ACQ:AXI:SIZE?", _UINT32, steady=True)
         needed_bytes = 2 * self._ring_samples * len(self._inputs)
         if needed_bytes > size_bytes:
             room = size_bytes // (2 * len(self._inputs) * _PAGE_SAMPLES) * _PAGE_SAMPLES - _SPARE_SAMPLES
@@ -130,7 +156,7 @@ class _RedPitayaDigitiser:
             )
 
     def _set_up_recording(self) -> None:
-        start = self._link.query_steady_int("ACQ:AXI:START?", _UINT32)
+        start = self._link.query_int("ACQ:AXI:START?", _UINT32, steady=True)
         ring_bytes = 2 * self._ring_samples
         commands = [
             f"ACQ:AXI:DEC {self._settings.decimation}",
@@ -167,7 +193,7 @@ class _RedPitayaDigitiser:
     def _check_undisturbed(self) -> None:
         """Any client can change the board, and a dwell under a wrong label would give a wrong wind."""
         expected = {f"DIG:PIN? {pin}": level for pin, level in self._pin_levels.items()}
-        expected |= {"ACQ:AXI:DEC?": self._settings.decimation, "OUTPUT1:STATE?": 1}
+        expected |= {"ACQ:AXI:DEC?": self._settings.decimation, "OUTPUT1:STATE?": int(self._has_fired)}
         expected |= {f"{source}:Trig:Fill?": 1 for source in self._inputs}  # or the ring holds the last beam
         for query, value in expected.items():
             reply = self._link.query(query)

@@ -9,14 +9,16 @@ from msgspec import Meta, structs
 
 from daq.block import MAX_BLOCK_BYTES
 from daq.config.network import split_visa_address
-from daq.config.radar import SPEED_OF_LIGHT_M_S, PulsedRadar
+from daq.config.radar import MAX_SLIP_GATES, SPEED_OF_LIGHT_M_S, PulsedRadar
 from daq.config.section import Timeout
+from daq.errors import InputError
 
 WAVEFORM_POINTS = 16_384
 _CLOCK_HZ = 125_000_000
 _MAX_DECIMATION = 65_536
 _MAX_BURST_CYCLES = 50_000
 _MIN_POINTS_PER_CHIP = 8
+_OLD_STEP_HZ = _CLOCK_HZ / 2**30
 
 
 class RedPitaya(PulsedRadar, frozen=True, kw_only=True):
@@ -60,6 +62,19 @@ class RedPitaya(PulsedRadar, frozen=True, kw_only=True):
                 f"pulses_per_dwell: a dwell may hold {MAX_BLOCK_BYTES >> 20} MiB; use at most {most_pulses}"
             )
 
+    def check_old_generator(self, os_version: str) -> None:
+        """Before OS 2.07-43, the generator's frequency is a whole number of steps."""
+        slip_gates = self._slip_gates(round(self.waveform_hz / _OLD_STEP_HZ) * _OLD_STEP_HZ)
+        if slip_gates > MAX_SLIP_GATES:
+            cycles = int(self.pulses_per_dwell * MAX_SLIP_GATES / slip_gates) // self.pulses_per_cycle
+            raise InputError(
+                f"pulses_per_dwell: on OS {os_version} the pulses would slip {slip_gates:.3g} gates in a dwell; "
+                f"update the board to OS 2.07-43 or later, or use at most {cycles * self.pulses_per_cycle}"
+            )
+
+    def _slip_gates(self, kept_hz: float) -> float:
+        return abs(kept_hz / self.waveform_hz - 1) * self.dwell_s / self.chip_s
+
     def _check_gate_spacing(self) -> None:
         nearest_m = self.chip_s * SPEED_OF_LIGHT_M_S / 2
         if abs(nearest_m / self.gate_spacing_m - 1) > 0.05:
@@ -96,8 +111,7 @@ class RedPitaya(PulsedRadar, frozen=True, kw_only=True):
             )
         # The board keeps the waveform's frequency in single precision.
         (kept_hz,) = struct.unpack("f", struct.pack("f", self.waveform_hz))
-        slip_gates = abs(kept_hz / self.waveform_hz - 1) * self.dwell_s / self.chip_s
-        if slip_gates > 0.25:
+        if (slip_gates := self._slip_gates(kept_hz)) > MAX_SLIP_GATES:
             raise ValueError(
                 f"pulse_period_us: the generator rounds it, and pulses would slip {slip_gates:.2f} gates "
                 "in a dwell; use a period that divides 1000000, or fewer pulses_per_dwell"

@@ -16,7 +16,9 @@ from drivers.scpi import ScpiLink
 
 _RATE_TOLERANCE = 1e-3
 _FREQUENCY_TOLERANCE_HZ = 1.0
-_OVERLOADS = 0b101  # of the input and of the IF
+_POWER_STATUS = "STAT:QUES:POW:COND?"
+_OVERLOADS = 0b101  # of the mixer and of the IF
+_INPUT_DISCONNECTED = 0b1000  # by its protection, until that is reset
 
 
 class RsIqDriver(ContinuousDriver):
@@ -46,6 +48,8 @@ class RsIqDriver(ContinuousDriver):
             "TRAC:IQ:DATA:FORM IQP",
             "FORM REAL,32",
         )
+        if self._link.query_int(_POWER_STATUS, range(2**16)) & _INPUT_DISCONNECTED:
+            self._link.command("INP:ATT:PROT:RES")  # which works only if the overload has ended
         frequency_hz, rate_hz = self._tuning = self._read_tuning()
         if abs(frequency_hz - settings.frequency_hz) > _FREQUENCY_TOLERANCE_HZ:
             raise InputError(f"frequency_hz: the analyser made it {frequency_hz:.12g}; use that")
@@ -63,7 +67,10 @@ class RsIqDriver(ContinuousDriver):
         if link.query("INIT:IMM", "*OPC?") != "1":
             raise self._failure("the capture did not complete; check that nothing else is using the analyser")
         samples = self._fetch()
-        overloaded = link.query_int("STAT:QUES:POW:COND?", range(2**16)) & _OVERLOADS
+        if (status := link.query_int(_POWER_STATUS, range(2**16))) & _INPUT_DISCONNECTED:
+            raise self._failure(
+                "an overload has disconnected its input; keep transmitters from it, or attenuate"
+            )
         link.command()  # after a refused INIT, the memory would hold the last capture
         if self._read_tuning() != self._tuning:
             raise self._failure("its tuning has changed; check that nothing else is using the analyser")
@@ -77,7 +84,12 @@ class RsIqDriver(ContinuousDriver):
             "reference_level_dbm": self._settings.reference_level_dbm,
         }
         return stream.block(
-            stream.claim(len(samples)), samples, exact_rate_hz(rate_hz), stamp, keys, clipped=bool(overloaded)
+            stream.claim(len(samples)),
+            samples,
+            exact_rate_hz(rate_hz),
+            stamp,
+            keys,
+            clipped=bool(status & _OVERLOADS),
         )
 
     def _fetch(self) -> np.ndarray:

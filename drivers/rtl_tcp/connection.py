@@ -9,6 +9,7 @@ import numpy as np
 
 from daq.errors import DeviceError
 from daq.time.stream import Stream
+from drivers import exchange
 from drivers.rtl_tcp.settings import RtlTcp
 
 _BUFFER_BYTES = 2**18  # the server sends so many at a time
@@ -51,8 +52,10 @@ class RtlTcpLink:
         self._socket.close()
 
     def send(self, commands: dict[Opcode, int]) -> None:
+        message = b"".join(struct.pack(">BI", op, n % 2**32) for op, n in commands.items())
+        exchange.sent(self._settings.address, message)
         try:
-            self._socket.sendall(b"".join(struct.pack(">BI", op, n % 2**32) for op, n in commands.items()))
+            self._socket.sendall(message)
         except OSError as error:
             raise self.failure(f"{error}; check that rtl_tcp is running") from None
 
@@ -87,6 +90,7 @@ class RtlTcpLink:
     def _receive_into(self, space: memoryview) -> int:
         try:
             if count := self._socket.recv_into(space):
+                exchange.heard(self._settings.address, space[:count])
                 return count
         except TimeoutError:
             return 0

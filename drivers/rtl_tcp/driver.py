@@ -16,6 +16,7 @@ from drivers.rtl_tcp.connection import Opcode, RtlTcpLink
 from drivers.rtl_tcp.settings import RtlTcp
 
 _COUNTER_RUN_BYTES = 512
+_COUNTER_WAIT_S = 3.0  # a server that shows none in this time has obeyed the commands before it too
 
 
 class _TunerChip(NamedTuple):
@@ -23,6 +24,7 @@ class _TunerChip(NamedTuple):
     lowest_hz: float
     highest_hz: float
     gains: str = ""  # in tenths of a decibel
+    alias: tuple[str, float, float] | None = None  # other radios that give this type, and their range
 
 
 _R82_GAINS = (
@@ -36,8 +38,10 @@ _TUNERS = {
     2: _TunerChip("FC0012", 22e6, 948.6e6, "-99 -40 71 179 192"),
     3: _TunerChip("FC0013", 22e6, 1100e6, _FC0013_GAINS),
     4: _TunerChip("FC2580", 146e6, 924e6),
-    5: _TunerChip("R820T", 24e6, 1766e6, _R82_GAINS),
-    6: _TunerChip("R828D", 0.5e6, 1766e6, _R82_GAINS),  # below 24 MHz with the RTL-SDR Blog V4's upconverter
+    5: _TunerChip(
+        "R820T", 24e6, 1766e6, _R82_GAINS, ("SDRplay's radios and the RTL-SDR Blog V4L", 1e3, 2000e6)
+    ),
+    6: _TunerChip("R828D", 24e6, 1766e6, _R82_GAINS, ("RTL-SDR Blog V4 dongles", 0.5e6, 1766e6)),
 }
 _DIRECT_HIGHEST_HZ = 28.8e6
 
@@ -90,6 +94,8 @@ class RtlTcpDriver(ContinuousDriver):
         if not self._clock:
             self._discard_stale(link, stream)
         pairs = link.receive(stream)
+        if not self._settings.discard_s and _has_counter(pairs[: _COUNTER_RUN_BYTES // 2]):
+            raise link.failure("its test counter came late, so its samples are stale; set discard_s")
         if not self._clock:
             self._claim_outage(stream, float(self._rate_hz), len(pairs))
             self._clock, self._loss = SampleClock(stream, self._rate_hz), ClockLoss(float(self._rate_hz))
@@ -110,16 +116,18 @@ class RtlTcpDriver(ContinuousDriver):
                 left -= len(link.receive(stream, whole=True))
                 stream.wait(0)
         else:
-            self._discard_until(link, stream, counting=True)
+            self._discard_until(link, stream, min(_COUNTER_WAIT_S, self._settings.timeout_s), counting=True)
             link.send({Opcode.TEST_COUNTER: 0})
-            self._discard_until(link, stream, counting=False)
+            if not self._discard_until(link, stream, self._settings.timeout_s, counting=False):
+                raise link.failure("its test counter does not stop; restart rtl_tcp")
 
-    def _discard_until(self, link: RtlTcpLink, stream: Stream, *, counting: bool) -> None:
-        deadline_s = time.monotonic() + self._settings.timeout_s
+    def _discard_until(self, link: RtlTcpLink, stream: Stream, longest_s: float, *, counting: bool) -> bool:
+        deadline_s = time.monotonic() + longest_s
         while _has_counter(link.receive(stream, whole=True)) != counting:
             if time.monotonic() > deadline_s:
-                raise link.failure("the test counter does not switch; if this server has none, set discard_s")
+                return False
             stream.wait(0)
+        return True
 
     def _tuner(self, link: RtlTcpLink) -> _TunerChip:
         tuner = _TUNERS.get(link.tuner_type, _UNKNOWN_TUNER)
@@ -127,7 +135,14 @@ class RtlTcpDriver(ContinuousDriver):
         if self._settings.direct_sampling != "off":
             if frequency_hz > _DIRECT_HIGHEST_HZ:
                 raise InputError('direct_sampling: it ends at 28.8 MHz; write "off", or lower frequency_hz')
-        elif not tuner.lowest_hz <= frequency_hz <= tuner.highest_hz:
+        elif tuner.lowest_hz <= frequency_hz <= tuner.highest_hz:
+            pass
+        elif tuner.alias and tuner.alias[1] <= frequency_hz <= tuner.alias[2]:
+            self._warn(
+                f"the server reports an {tuner.name} tuner, and of those only {tuner.alias[0]} reach "
+                f"{frequency_hz / 1e6:g} MHz; any other gives noise, and needs direct_sampling for HF"
+            )
+        else:
             raise InputError(
                 f"frequency_hz: the {tuner.name} tuner would not follow; use {tuner.lowest_hz / 1e6:g} to "
                 f"{tuner.highest_hz / 1e6:g} MHz, or direct_sampling below that"

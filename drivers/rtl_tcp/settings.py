@@ -17,7 +17,7 @@ class RtlTcp(Receiver, frozen=True, kw_only=True):
     correction_ppm: Annotated[int, Meta(ge=-400, le=400)] = 0
     direct_sampling: Literal["off", "i", "q"] = "off"
     bias_tee: bool = False
-    discard_s: Annotated[float, Meta(gt=0, le=60)] | None = None  # for a server without the test counter
+    discard_s: Annotated[float, Meta(gt=0, le=60)] | None = None  # in place of the test counter
     max_lag_s: Annotated[float, Meta(ge=1)] = 10.0
 
     @property

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from contextlib import suppress
+from contextlib import closing, suppress
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from daq.time.sample_clock import SampleClock
 from daq.time.stream import Stream
 from drivers.soundcard.duplex import Duplex, Glitch, Sound, identify
 from drivers.soundcard.settings import SoundCard
-from drivers.sounder import CaptureCycle, check_tone, find_pulse
+from drivers.sounder import CaptureCycle, check_tone, find_pulse, note_captures, sounder_trial
+from drivers.trial import LISTENING_S, Arrivals, Trial
 
 _log = logging.getLogger(__name__)
 
@@ -59,6 +60,28 @@ class SoundCardDriver:
         except BaseException:
             self.close()
             raise
+
+    def self_test(self, stream: Stream, transmit: bool) -> Trial:
+        card, arrivals, glitches = self._card, Arrivals(), 0
+        identity, inputs = (
+            identify(card),
+            sorted({each for select in card.selects for each in card.inputs(select)}),
+        )
+        with closing(Duplex(card)) as duplex:
+            duplex.start()
+            while duplex.buffer.end < card.samples_in(LISTENING_S):
+                try:
+                    arrivals.add(duplex.receive(stream))
+                except Glitch:
+                    arrivals, glitches = Arrivals(), glitches + 1
+        trial = sounder_trial(
+            identity, card, inputs, duplex.buffer.cut(0, duplex.buffer.end)[:, inputs], arrivals
+        )
+        trial.warnings += [f"the card lost frames {glitches} times; raise latency_s"] * bool(glitches)
+        if transmit:
+            self.open()
+            note_captures(trial, card, [self.read(stream), self.read(stream)], self._cycle.pulse_delay)
+        return trial
 
     def close(self) -> None:
         session, self._session = self._session, None
@@ -111,7 +134,8 @@ class _CardSession:
         window = self._delay + card.samples_in(2.5 * card.pulse_s)
         reference = self._take(began, window, stream)[:, card.reference_input]
         to_middle = card.samples_in((0.5 - _EDGE_IN_TAPER) * _TAPER_SHARE * card.pulse_s)
-        return began + find_pulse(reference, card, cycle.tone_hz) + to_middle
+        cycle.pulse_delay = find_pulse(reference, card, cycle.tone_hz) + to_middle
+        return began + cycle.pulse_delay
 
     def _play(self, sound: Sound, stream: Stream) -> int:
         """Returns the sound's first frame. The buffer holds all from there on."""

@@ -10,7 +10,7 @@ from drivers.dataq.settings import Dataq
 from hardware_sim.acoustic.settings import AcousticSimulation
 from hardware_sim.settings import REPLAY_SPEED, REPLAY_TIMEOUT_S, FaultKind
 
-Mishap = Literal["overflow", "stray_byte", "lost_byte"]  # each strikes the stream once
+Mishap = Literal["overflow", "other_stop", "stray_byte", "lost_byte"]  # each strikes the stream once
 
 
 class DataqFault(Section, frozen=True, kw_only=True):
@@ -21,6 +21,7 @@ class DataqFault(Section, frozen=True, kw_only=True):
 
 class DataqSimulation(AcousticSimulation, frozen=True, kw_only=True):
     model: Literal["4108", "2108"] = "4108"
+    firmware: Literal["1.35", "1.40"] = "1.40"
     faults: tuple[DataqFault, ...] = ()  # type: ignore[assignment]
 
     @classmethod

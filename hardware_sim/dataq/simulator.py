@@ -51,6 +51,11 @@ class DataqSimulator(Simulator):
         self._serving = DeviceThread()
         self._started_s = 0.0
 
+    @property
+    def tones_started(self) -> int:
+        """How often the line that sounds the generator has risen."""
+        return self._unit.tones_started
+
     def start(self) -> None:
         self._started_s = time.monotonic()
         super().start()
@@ -115,6 +120,8 @@ class DataqSimulator(Simulator):
         match self._mishaps.popleft().kind:
             case "overflow":
                 return data + self._unit.overflow()
+            case "other_stop":
+                return data + self._unit.halt(self._rng.choice((2, 3)))
             case "stray_byte":
                 return data[:at] + self._rng.randbytes(1) + data[at:]
             case _:

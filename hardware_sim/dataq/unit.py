@@ -13,6 +13,7 @@ _log = logging.getLogger(__name__)
 
 _CLOCK_HZ = 60_000_000
 _DIGITAL = 8
+_TONE_LINE = 64
 _MOST_ENTRIES = 11
 _ENCODE_S = 1.0
 _LONGEST_BATCH_BYTES = 4000
@@ -31,7 +32,7 @@ class DataqUnit:
     def __init__(self, wiring: DataqWiring, settings: DataqSimulation) -> None:
         self._wiring, self._settings = wiring, settings
         self._rng = random.Random(settings.fault_seed)
-        self._scans = self._start_ns = 0
+        self._scans = self._start_ns = self.tones_started = 0
         self._scan_ns = 0.0
         self._started_s = self._scanned_s = time.monotonic()
         self.power_cycle()
@@ -57,7 +58,7 @@ class DataqUnit:
         """A command that it does not know is echoed like any other, and changes nothing."""
         name, *arguments = line.decode("latin-1").split(" ")
         numbers = [int(each) for each in arguments if each.isascii() and each.isdigit() and len(each) < 10]
-        was_scanning, answer = self.scanning, ""
+        was_scanning, lines_before, answer = self.scanning, self._lines, ""
         match name, numbers:
             case "stop", []:
                 self.scanning = False
@@ -69,7 +70,8 @@ class DataqUnit:
             case "start", [] | [0]:
                 self._start()
             case "info", [item]:
-                known = {0: "DATAQ", 1: self._settings.model, 2: "87", 6: "5A1B2C3D", 9: str(_CLOCK_HZ)}
+                firmware = f"{round(100 * float(self._settings.firmware)):X}"
+                known = {0: "DATAQ", 1: self._settings.model, 2: firmware, 6: "5A1B2C3D", 9: str(_CLOCK_HZ)}
                 answer = known.get(item, "")
             case "din", []:
                 answer = str(self._lines | 127 & ~self._values["endo"])  # inputs are pulled up
@@ -77,8 +79,11 @@ class DataqUnit:
                 self._entries[position:] = [entry]
             case _, [value] if name in _LIMITS and _LIMITS[name][0] <= value <= _LIMITS[name][1]:
                 self._values[name] = value
+                if name == "endo" and self._settings.firmware == "1.40":
+                    self._values["dout"] = 127
                 if name == "encode":
                     time.sleep(_ENCODE_S / self._settings.speed)
+        self.tones_started += bool(self._lines & ~lines_before & _TONE_LINE)
         if was_scanning or self.scanning:
             return b""
         return line + (b" " + answer.encode() if answer else b"") + self._rng.choice((b"\r", b"\r", b"\r\0"))
@@ -100,8 +105,11 @@ class DataqUnit:
 
     def overflow(self) -> bytes:
         _log.info("the simulated unit's buffer has overflowed")
+        return self.halt(1)
+
+    def halt(self, code: int) -> bytes:
         self.scanning = False
-        return b"stop 01"
+        return b"stop %02d" % code
 
     def _accepts(self, position: int, entry: int) -> bool:
         ranges = 6 if self._settings.model == "4108" else 1

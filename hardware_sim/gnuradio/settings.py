@@ -5,6 +5,7 @@ from typing import Self
 
 from msgspec import structs
 
+from daq.config.section import PositiveInt
 from drivers.gnuradio.settings import GnuRadio
 from hardware_sim.radio.settings import BandSimulation
 from hardware_sim.settings import REPLAY_SPEED, REPLAY_TIMEOUT_S
@@ -12,6 +13,8 @@ from hardware_sim.settings import REPLAY_SPEED, REPLAY_TIMEOUT_S
 
 class GnuRadioSimulation(BandSimulation, frozen=True, kw_only=True):
     silent: bool = False  # the flowgraph runs, but its radio gives no samples
+    decimation: PositiveInt = 1  # by a filter between the radio and the sink
+    shift_hz: float = 0.0  # by that filter: the stream's middle, less the radio's
 
     @classmethod
     def for_replay(cls, device: GnuRadio, port: int, _folder: Path) -> tuple[GnuRadio, Self]:

@@ -90,13 +90,13 @@ class GnuRadioSimulator(ReceiverSimulator):
             item += len(samples)
 
     def _header(self, item: int, start_ns: int) -> bytes:
-        """Like a USRP, it tags the first item with the frequency, the rate and the time."""
+        """Like a USRP, it tags the first item with the radio's frequency, rate and time."""
         if item:
             return struct.pack("<HBQQ", 0x5FF0, 1, item, 0)
         seconds, part_ns = divmod(start_ns, SECOND_NS)
         values = {
-            b"rx_freq": struct.pack(">Bd", 0x04, self._device.frequency_hz),
-            b"rx_rate": struct.pack(">Bd", 0x04, self._device.sample_rate_hz),
+            b"rx_freq": struct.pack(">Bd", 0x04, self._device.frequency_hz - self._settings.shift_hz),
+            b"rx_rate": struct.pack(">Bd", 0x04, self._device.sample_rate_hz * self._settings.decimation),
             b"rx_time": struct.pack(">BIBQBd", 0x0C, 2, 0x0B, seconds, 0x04, part_ns / SECOND_NS),
         }
         tags = [

@@ -6,7 +6,7 @@ import numpy as np
 
 from daq.config.radar import SPEED_OF_LIGHT_M_S, Antenna, Beam, PulsedRadar
 from hardware_sim.radar.meteors import MeteorSky, MeteorTrail
-from hardware_sim.radar.receiver import to_counts, unbalance
+from hardware_sim.radar.receiver import add_leak, to_counts, unbalance
 from hardware_sim.radar.settings import RadarSimulation
 from hardware_sim.radar.source import PulseBurst, RecordRequest
 
@@ -40,6 +40,15 @@ class MeteorSource:
                 if settings.has(settings.spikes):
                     add_spikes(rows, capture.burst.interval_s, self._rng)
                 self._add_trails(rows, beam, capture.burst, capture)
+            phases = np.exp(2j * np.pi * self._rng.random(len(self._antennas)))
+        for heard, phase in zip(signal.T, phases, strict=True):
+            add_leak(
+                heard,
+                capture,
+                radar.receiver_delay_us * 1e-6,
+                settings.leak_counts / settings.noise_counts * phase,
+                radar.if_hz,
+            )
         if radar.if_hz is None:
             unbalance(signal[:, 0], settings)
             return to_counts(signal[:, 0], settings)
@@ -57,12 +66,11 @@ class MeteorSource:
         # Noise has power 2 in each of a chip's samples. A real input folds the image band's noise in too.
         level = np.sqrt((4 if radar.if_hz else 2) * sample_s / radar.chip_s)
         level *= 10 ** (self._settings.echo_gain_db / 20)
+        zero_s = (radar.receiver_delay_us + radar.feeder_delay_us) * 1e-6 + capture.lag_samples * sample_s
         for trail in self._sky.trails(
             capture.time_ns, capture.time_ns + round(len(rows) * burst.interval_s * 1e9)
         ):
-            delay_s = (
-                2 * trail.range_m / SPEED_OF_LIGHT_M_S + radar.receiver_delay_us * 1e-6
-            ) % burst.interval_s
+            delay_s = (2 * trail.range_m / SPEED_OF_LIGHT_M_S + zero_s) % burst.interval_s
             pulse = np.diff(np.interp(np.arange(rows.shape[1] + 1) * sample_s - delay_s, edges_s, area))
             since_s = (capture.time_ns - trail.time_ns) / 1e9 + np.arange(len(rows)) * burst.interval_s
             echo = at_antennas(trail, since_s, self._antennas, wavelength_m)

@@ -3,16 +3,20 @@
 import logging
 import math
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
 from daq.block import Block
 from daq.config.radar import SPEED_OF_LIGHT_M_S, PulsedRadar, code_chips
 from daq.errors import InputError
+from hardware_sim.radar.receiver import add_leak
+from hardware_sim.radar.settings import PLAYED_LAG_SAMPLES
 from hardware_sim.radar.source import PulseBurst, RecordRequest, SignalSource
 
 _log = logging.getLogger(__name__)
 
+_LEAK_COUNTS = 8000 + 8000j  # so that no sample of an IF falls on a zero
 _TIMING_KEYS = ("azimuth_deg", "zenith_deg", "gates", "first_range_m", "row_interval_s")
 
 
@@ -70,7 +74,20 @@ class Playback:
             return None
         counts = np.zeros((len(rows), period, 2), np.int16)
         counts[:, first : first + rows.shape[1], : rows.shape[2]] = rows
-        return counts.reshape(-1, 2)
+        counts[:, :first, 0] = self._leak(capture).reshape(len(rows), period)[:, :first]
+        return np.roll(counts.reshape(-1, 2), PLAYED_LAG_SAMPLES, axis=0)
+
+    def _leak(self, capture: RecordRequest) -> np.ndarray:
+        """A recording holds none, but the driver looks for it."""
+        assert capture.burst
+        radar, cycle = (
+            self._radar,
+            np.zeros(round(capture.burst.interval_s * capture.sample_rate_hz), complex),
+        )
+        delay_s = max(radar.receiver_delay_us - radar.feeder_delay_us, 0) * 1e-6
+        add_leak(cycle, replace(capture, lag_samples=0), delay_s, _LEAK_COUNTS, radar.if_hz)
+        cycle *= np.exp(2j * np.pi * (radar.if_hz or 0) / capture.sample_rate_hz * np.arange(len(cycle)))
+        return np.resize(cycle.real.astype(np.int16), capture.samples)
 
     def _points_as(self, block: Block, capture: RecordRequest) -> bool:
         select = sum(1 << bit for bit, pin in enumerate(self._beam_pins) if pin in capture.high_pins)

@@ -12,7 +12,7 @@ from daq.config.radar import SPEED_OF_LIGHT_M_S, PulsedRadar
 from hardware_sim.atmosphere import Atmosphere
 from hardware_sim.radar.clear_air import ClearAirBeam
 from hardware_sim.radar.dwell import SimulatedDwell
-from hardware_sim.radar.receiver import to_counts, unbalance
+from hardware_sim.radar.receiver import add_leak, to_counts, unbalance
 from hardware_sim.radar.settings import RadarSimulation
 from hardware_sim.radar.sky import Sky
 from hardware_sim.radar.source import PulseBurst, RecordRequest
@@ -30,7 +30,10 @@ class RadarSource:
     ) -> None:
         self._beam_pins = beam_pins
         self._if_hz = radar.if_hz
-        self._delay_s = radar.receiver_delay_us * 1e-6
+        self._leak_delay_s = radar.receiver_delay_us * 1e-6
+        self._delay_s = self._leak_delay_s + radar.feeder_delay_us * 1e-6
+        # The switch keeps the antenna from the receiver until a chip after the pulse, or else until the first gate.
+        self._deaf_s = min(radar.pulse_s + radar.chip_s, 2 * radar.first_range_m / SPEED_OF_LIGHT_M_S)
         self._settings = settings
         self._skies = {}
         wavelength_m = SPEED_OF_LIGHT_M_S / radar.frequency_hz
@@ -47,6 +50,12 @@ class RadarSource:
             signal = self._noise(capture.samples)
             if capture.burst and select in self._skies:
                 self._add_sky(signal, self._skies[select], capture.burst, capture)
+            leak = (
+                self._settings.leak_counts
+                / self._settings.noise_counts
+                * np.exp(2j * np.pi * self._rng.random())
+            )
+        add_leak(signal, capture, self._leak_delay_s, leak, self._if_hz)
         return self._receive(signal, capture.sample_rate_hz)
 
     def _noise(self, samples: int) -> np.ndarray:
@@ -91,8 +100,9 @@ class RadarSource:
         dwell = replace(bursts, rows=repeats * len(pulses), row_interval_s=burst.interval_s / len(pulses))
         echoes = sky.echoes(delay * metres, dwell, self._rng)
         for index, (first, end) in enumerate(pulses):
-            arrival = delay + first * point + self._delay_s * rate_hz
-            weights = _sampled_pulse(burst.waveform[first:end], point, arrival, amplitude, span)
+            zero = first * point + self._delay_s * rate_hz + capture.lag_samples
+            heard = np.clip(np.arange(1, span + 1) - zero - self._deaf_s * rate_hz, 0, 1)
+            weights = _sampled_pulse(burst.waveform[first:end], point, zero + delay, amplitude * heard)
             for at in range(0, repeats, batch):
                 cells = np.ascontiguousarray(echoes[:, index :: len(pulses)][:, at : at + batch])
                 windows[starts[at : at + batch]] += (weights @ cells.view(np.float32)).view(np.complex64).T
@@ -116,13 +126,14 @@ def _shortest_chip_points(waveform: np.ndarray) -> int:
 
 
 def _sampled_pulse(
-    envelope: np.ndarray, point: float, arrival: np.ndarray, amplitude: float, span: int
+    envelope: np.ndarray, point: float, arrival: np.ndarray, gains: np.ndarray
 ) -> sparse.csr_array:
-    """What each sample averages of each cell's copy of the pulse, shape (span, cells); times in samples."""
+    """What each sample averages of each cell's copy of the pulse, shape (gains, cells); times in samples."""
+    span = len(gains)
     area = np.concatenate([[0], np.cumsum(envelope)]) * point
     edges = arrival.astype(int)[:, None] + np.arange(int(len(envelope) * point) + 3)
     covered = np.interp(edges - arrival[:, None], np.arange(len(area)) * point, area)
-    weights = (np.diff(covered) * amplitude).astype(np.float32)
+    weights = (np.diff(covered) * gains.take(edges[:, :-1], mode="clip")).astype(np.float32)
     cell, offset = np.nonzero((weights != 0) & (edges[:, :-1] < span))
     return sparse.csr_array((weights[cell, offset], (edges[cell, offset], cell)), (span, len(arrival)))
 

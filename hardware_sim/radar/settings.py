@@ -7,6 +7,8 @@ from msgspec import Meta
 from daq.config.section import Positive
 from hardware_sim.settings import DeviceSimulation
 
+PLAYED_LAG_SAMPLES = 2  # of a recorded dwell's pulses; a whole number leaves its counts as they are
+
 
 class RadarSimulation(DeviceSimulation, frozen=True, kw_only=True):
     """The radar's receiver and echo, whatever digitises them."""
@@ -15,6 +17,7 @@ class RadarSimulation(DeviceSimulation, frozen=True, kw_only=True):
     echo_top_m: Positive = 20_000.0
     meteors_per_hour: Annotated[float, Meta(ge=0, le=36_000)] = 1500.0  # over the whole sky
     noise_counts: Annotated[float, Meta(gt=0, le=8192)] = 10.0
+    leak_counts: Annotated[float, Meta(ge=0, le=1e6)] = 6000.0  # of the pulse, into the receiver
     dc_offset_counts: tuple[float, float] = (3.0, -2.0)
     iq_gain_db: Annotated[float, Meta(ge=-20, le=20)] | None = None
     iq_phase_deg: Annotated[float, Meta(ge=-45, le=45)] | None = None

@@ -27,18 +27,19 @@ class PulseBurst:
 
 @dataclass(frozen=True)
 class RecordRequest:
-    """All that the world outside a digitiser can know of a record. The burst starts with sample 0."""
+    """All that the world outside a digitiser can know of a record."""
 
     time_ns: int
     samples: int
     sample_rate_hz: float
     high_pins: frozenset[str]
     burst: PulseBurst | None
+    lag_samples: float = 0.0  # from the record's start to the burst's
 
 
 class SignalSource(Protocol):
     def record(self, capture: RecordRequest) -> np.ndarray | None:
-        """The two inputs in ADC counts, shape (samples, 2). The digitiser rounds and clips them.
+        """The two inputs in ADC counts, shape (samples, 2). Integers are taken as already digitised.
 
         With None, the record never completes.
         """

@@ -15,6 +15,7 @@ from hardware_sim.transports.scpi import Commands, ScpiError, ScpiRequest
 _TABLE_POINTS = 16_384
 _MAX_CYCLES = 50_000
 _ENDLESS = 65_536
+_PHASE_STEP_HZ = 125e6 / (_TABLE_POINTS * 65_536)
 _MAX_CYCLES_IN_REPEATED_BURST = 64
 
 
@@ -34,10 +35,12 @@ class _Settings:
 class Generator:
     """`on_trigger` is told of each start, with None if the output was off."""
 
-    def __init__(self, speed: float, on_trigger: Callable[[PulseBurst | None], None]) -> None:
+    def __init__(
+        self, speed: float, whole_steps: bool, on_trigger: Callable[[PulseBurst | None], None]
+    ) -> None:
         self.bursts_fired = 0
         self.pulses_fired = 0  # as commanded, in finite bursts
-        self._speed = speed
+        self._speed, self._whole_steps = speed, whole_steps
         self._on_trigger = on_trigger
         self._settings = _Settings()
         self._busy_until = 0.0
@@ -108,7 +111,10 @@ class Generator:
             "ARBITRARY": settings.table,
         }
         cycle = shapes[settings.function] * settings.volts
-        cycle_s = 1 / float(np.float32(settings.frequency_hz))
+        frequency_hz = float(np.float32(settings.frequency_hz))
+        if self._whole_steps:
+            frequency_hz = max(round(frequency_hz / _PHASE_STEP_HZ), 1) * _PHASE_STEP_HZ
+        cycle_s = 1 / frequency_hz
         if settings.function == "ARBITRARY":
             cycle_s *= len(cycle) / _TABLE_POINTS  # the step is that of a full table: a short one wraps early
         cycles, repetitions = int(settings.cycles), int(settings.repetitions)

@@ -15,6 +15,8 @@ _CLOCK_HZ = 125e6
 _MEMORY_START = 0x0100_0000
 _FULL_SCALE = 8192
 _BATCH_SAMPLES = 2**15
+_PARTS = (np.arange(8, dtype=np.float32) - 3.5) / 8  # of a sample, from its middle
+_LAG_SAMPLES = (1.2, 2.1)  # the decimator runs from the arming, and its data lags its strobe
 _EDGES = [f"{source}_{edge}" for source in ("CH1", "CH2", "EXT", "AWG") for edge in ("PE", "NE")]
 
 
@@ -52,8 +54,26 @@ class _PendingRecord:
             return
         for start in range(0, capture.samples, _BATCH_SAMPLES):
             batch = slice(start, start + _BATCH_SAMPLES)
-            self.counts[:, batch] = np.rint(signal[batch]).clip(-_FULL_SCALE, _FULL_SCALE - 1).T
+            self.counts[:, batch] = _averages(signal[batch]).T
         self._made = True
+
+
+def _averages(signal: np.ndarray) -> np.ndarray:
+    """The converter clips first. The decimator then averages, and cuts towards zero to whole counts."""
+    if signal.dtype.kind == "i":
+        return signal
+    loud = np.flatnonzero(np.abs(signal.ravel()) > _FULL_SCALE / 2)
+    values, counts = signal.ravel(), signal.astype(np.int32).ravel()
+    before, after = (values.take(loud + step, mode="clip")[:, None] for step in (-2, 2))
+    # Within a sample, the input is taken to follow the parabola that has the right mean in it and its neighbours.
+    middle = values[loud, None]
+    parts = (
+        middle
+        + (after - before) / 2 * _PARTS
+        + (after + before - 2 * middle) / 2 * (_PARTS**2 - np.mean(_PARTS**2))
+    )
+    counts[loud] = parts.clip(-_FULL_SCALE, _FULL_SCALE - 1).mean(axis=1)
+    return counts.reshape(signal.shape)
 
 
 class DeepMemory:
@@ -172,7 +192,9 @@ class DeepMemory:
             channel.trigger_position = int(self._rng.integers(max(channel.ring_samples, 1)))
         samples = max(1, *(channel.samples_after_trigger for channel in self._inputs.values()))
         rate_hz = _CLOCK_HZ / self._decimation
-        capture = RecordRequest(time.time_ns(), samples, rate_hz, self._pins.high, burst)
+        capture = RecordRequest(
+            time.time_ns(), samples, rate_hz, self._pins.high, burst, self._rng.uniform(*_LAG_SAMPLES)
+        )
         self._record = _PendingRecord(self._source, capture, samples / rate_hz / self._speed)
 
     def _is_filled(self, request: ScpiRequest) -> int:

@@ -29,7 +29,9 @@ class RedPitayaSimulator(TcpSimulator):
         self._playback = Playback(device, device.beam_pins, live)
         self._board = Board(self._playback, settings)
         self.generator = self._board.generator
-        self._server = LineServer(*device.host_and_port, LINE_END, self._board.connect, self._faults.relay)
+        self._server = LineServer(
+            *device.host_and_port, LINE_END, self._board.connect, self._faults.relay, self._board.writes
+        )
 
     def play(self, block: Block) -> None:
         """Queues one recorded dwell. From now on, records come from the queue alone."""

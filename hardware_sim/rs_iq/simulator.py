@@ -23,7 +23,7 @@ _NUMBERS = {  # the lowest, the preset and the highest
     _RATE: (100, 32e6, 200e6),
     _LENGTH: (1, 1001, 2**24),
 }
-_IF_OVERLOAD = 4
+_IF_OVERLOAD, _INPUT_OVERLOAD = 4, 8
 
 
 class RsIqSimulator(ReceiverSimulator, TcpSimulator):
@@ -34,9 +34,21 @@ class RsIqSimulator(ReceiverSimulator, TcpSimulator):
         self._settings = settings
         self._full_scale_v = _volts(device.reference_level_dbm)
         self._server = LineServer(*device.host_and_port, b"\n", self._connect, self._faults.relay)
+        self._is_overloaded = self._is_disconnected = False
         self.power_cycle()
 
+    def overload_input(self, is_on: bool) -> None:
+        """As a transmitter nearby does. The input stays disconnected afterwards, until it is reset."""
+        self._is_overloaded, self._is_disconnected = is_on, self._is_disconnected or is_on
+
     def power_cycle(self) -> None:
+        self._reconnect_input()
+        self._preset()
+
+    def _reconnect_input(self) -> None:
+        self._is_disconnected = self._is_overloaded
+
+    def _preset(self) -> None:
         self._numbers = {header: float(preset) for header, (_, preset, _) in _NUMBERS.items()}
         self._words = {"application": "SAN", "order": "IQBL", "format": "ASC"}
         self._memory = np.empty(0, np.complex64)
@@ -50,7 +62,8 @@ class RsIqSimulator(ReceiverSimulator, TcpSimulator):
 
         commands: Commands = {
             "*IDN?": lambda _: "Rohde&Schwarz,FSW-8,simulated,1.0",
-            "*RST": lambda _: self.power_cycle(),
+            "*RST": lambda _: self._preset(),
+            "INPut:ATTenuation:PROTection:RESet": lambda _: self._reconnect_input(),
             "INSTrument:CREate[:NEW]": choose("application", "IQ", "SAN"),
             "INITiate:CONTinuous": choose("sweep", "OFF", "0", "ON", "1"),
             "TRACe:IQ:DATA:FORMat": choose("order", "IQP", "IQBL"),
@@ -84,7 +97,9 @@ class RsIqSimulator(ReceiverSimulator, TcpSimulator):
             band = SimulatedBand(
                 self._settings, self._numbers[_FREQUENCY], rate_hz, time.time_ns(), self._air
             )
-            self._memory = band.samples(0, count) * self._full_scale_v
+            self._memory = (
+                band.samples(0, count) * self._full_scale_v * (1e-5 if self._is_disconnected else 1)
+            )
         time.sleep(max(end_s - time.monotonic(), 0))
 
     def _read_memory(self, request: ScpiRequest) -> Reply:
@@ -100,7 +115,9 @@ class RsIqSimulator(ReceiverSimulator, TcpSimulator):
         )
 
     def _overload(self, _: ScpiRequest) -> int:
-        return _IF_OVERLOAD * bool(np.abs(self._memory).max(initial=0) > _volts(self._numbers[_LEVEL]))
+        return _INPUT_OVERLOAD * self._is_disconnected + _IF_OVERLOAD * bool(
+            np.abs(self._memory).max(initial=0) > _volts(self._numbers[_LEVEL])
+        )
 
 
 def _volts(level_dbm: float) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 
 from hardware_sim.atmosphere import Atmosphere
 from hardware_sim.radio.band import SimulatedBand
-from hardware_sim.radio.settings import BandSimulation
+from hardware_sim.rtl_tcp.settings import RtlTcpSimulation
 
 BUFFER_SAMPLES = 131_072
 _CRYSTAL_HZ = 28_800_000
@@ -15,7 +15,7 @@ _COUNTER = bytes(range(256)) * (2 * BUFFER_SAMPLES // 256)
 
 
 class Dongle:
-    def __init__(self, settings: BandSimulation, air: Atmosphere) -> None:
+    def __init__(self, settings: RtlTcpSimulation, air: Atmosphere) -> None:
         self._settings, self._air = settings, air
         self.rate_hz = Fraction(2_048_000)
         self.counting = False
@@ -38,7 +38,7 @@ class Dongle:
                 self._manual = bool(argument)
             case 0x04:
                 self._gain = min(max(argument - 2**32 * (argument >= 2**31), 0), 496)
-            case 0x07:
+            case 0x07 if self._settings.server != "sdrplay":
                 self.counting = bool(argument)
             case _:
                 return

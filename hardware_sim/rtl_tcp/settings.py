@@ -1,7 +1,7 @@
 """The simulation section of the `rtl_tcp` driver."""
 
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from msgspec import Meta, structs
 
@@ -11,6 +11,7 @@ from hardware_sim.settings import REPLAY_SPEED, REPLAY_TIMEOUT_S
 
 
 class RtlTcpSimulation(BandSimulation, frozen=True, kw_only=True):
+    server: Literal["osmocom", "sdrplay"] = "osmocom"
     stale_buffers: Annotated[int, Meta(ge=0, le=500)] = 1  # that wait for a new client
     queue_buffers: Annotated[int, Meta(ge=1, le=10_000)] = 500
 

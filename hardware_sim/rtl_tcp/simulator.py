@@ -17,7 +17,7 @@ from hardware_sim.rtl_tcp.dongle import BUFFER_SAMPLES, Dongle
 from hardware_sim.rtl_tcp.settings import RtlTcpSimulation
 from hardware_sim.transports.tcp_server import TcpServer
 
-_GREETING = b"RTL0" + (6).to_bytes(4, "big") + (29).to_bytes(4, "big")
+_GREETING = struct.Struct(">4sII")
 _COMMAND = struct.Struct(">BI")
 _IDLE_S = 0.002
 _FAST_QUEUE_BUFFERS = 3
@@ -39,7 +39,7 @@ class RtlTcpSimulator(ReceiverSimulator, TcpSimulator):
         self._dongle = Dongle(self._settings, self._air)
 
     def impersonate(self, request: bytes) -> bytes:
-        return b"220 mail ready\r\n" if request == _GREETING else b""
+        return b"220 mail ready\r\n" if request.startswith(b"RTL0") else b""
 
     def _serve_alone(self, client: socket.socket) -> None:
         """A second client is connected, but hears nothing until the first has gone."""
@@ -51,7 +51,7 @@ class RtlTcpSimulator(ReceiverSimulator, TcpSimulator):
             client.sendall(self._faults.relay(lambda same: same, data))
 
         dongle, settings, commands = self._dongle, self._settings, _CommandReader(client)
-        send(_GREETING)
+        send(_GREETING.pack(b"RTL0", 5 if settings.server == "sdrplay" else 6, 29))
         dongle.restart()
         for _ in range(settings.stale_buffers):
             send(dongle.buffer(time.time_ns()))

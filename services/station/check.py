@@ -1,15 +1,20 @@
 """What a config implies, and whether its devices answer."""
 
+import time
 from contextlib import closing
 from pathlib import Path
 
 from daq.config.link import Link
-from daq.config.station import Instrument, StationConfig
+from daq.config.station import StationConfig
 from daq.errors import DeviceError, InputError
 from daq.plugins import find
 from services.chains.base import build_chain
 from services.link.secret import read_key
+from services.station.daemon.locks import is_held
+from services.station.self_test import Report, idle_warnings, self_test
 from services.station.simulation import modem_pair_of, weather_of
+
+_TEST_BURST = [b"aerodaq self-test"]
 
 
 def describe(config: StationConfig) -> dict[str, dict[str, str]]:
@@ -43,21 +48,35 @@ def _describe_link(config: StationConfig, link: Link) -> dict[str, str]:
     }
 
 
-def probe_link(config: StationConfig, link: Link) -> tuple[bool, str]:
-    """It transmits nothing."""
+def examine(config: StationConfig, name: str, *, acquire: bool, transmit: bool) -> Report:
+    """Of an instrument, or of the link's modem."""
+    if config.link and name == "link":
+        return _examine_link(config, config.link, transmit)
+    instrument = config.instruments[name]
+    try:
+        if acquire:
+            return self_test(config, instrument, transmit)
+        identity = find("drivers", instrument.driver).build(instrument.device).probe()
+        return Report({"Device": identity}, idle_warnings(config, instrument))
+    except DeviceError as error:
+        return Report({"Device": f"{'FAILED' if acquire else 'NO ANSWER'}: {error}"}, [], has_answered=False)
+    except InputError as error:
+        raise InputError(f"instruments.{name}.{error}") from None
+
+
+def _examine_link(config: StationConfig, link: Link, transmit: bool) -> Report:
     from services.link.air import build_modem
 
+    if is_held(config.state_dir, "link.process"):  # opening it would unkey the transmitter within a burst
+        return Report({"Device": "in use by the running station"}, [])
     try:
         with closing(build_modem(config, link)[0]) as modem:
-            return True, modem.open()
+            figures = {"Device": modem.open()}
+            if transmit:
+                time.sleep(modem.ready_in_s(_TEST_BURST))
+                started_s = time.monotonic()
+                modem.send(_TEST_BURST)
+                figures["Burst"] = f"keyed and unkeyed within {1000 * (time.monotonic() - started_s):.0f} ms"
+            return Report(figures, [])
     except DeviceError as error:
-        return False, f"NO ANSWER: {error}"
-
-
-def probe(instrument: Instrument) -> tuple[bool, str]:
-    try:
-        return True, find("drivers", instrument.driver).build(instrument.device).probe()
-    except DeviceError as error:
-        return False, f"NO ANSWER: {error}"
-    except InputError as error:
-        raise InputError(f"instruments.{instrument.name}.{error}") from None
+        return Report({"Device": f"NO ANSWER: {error}"}, [], has_answered=False)

@@ -66,7 +66,7 @@ def test_a_fault_is_a_device_error_and_reopening_restores_everything(kind, wait,
 @pytest.mark.parametrize("block_terminator", [True, False])
 def test_garbage_never_becomes_samples(block_terminator, monkeypatch):
     monkeypatch.setattr("hardware_sim.faults._SHORT_REPLIES_SPOILT", 0.04)  # so that some reads succeed
-    settings, source = radar(timeout_s=0.25, pulses_per_dwell=2), PinsAndCount()
+    settings, source = radar(timeout_s=0.25, pulses_per_dwell=2, pulse_lag_samples=0), PinsAndCount()
     delivered = failed = 0
     with (
         board(settings, source, block_terminator=block_terminator) as simulator,

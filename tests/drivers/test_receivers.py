@@ -107,6 +107,22 @@ def test_a_stop_within_a_capture_is_no_loss():
         assert driver.read(stream).end_sample == stream.next_sample == 25_000
 
 
+def test_an_input_that_an_overload_disconnected_gives_no_block_until_it_is_reset():
+    device, stream = receiver("rs_iq", capture_s=0.02), Stream("sdr")
+    with served(device) as simulator, opened(device) as driver:
+        before = driver.read(stream)
+        simulator.overload_input(True)
+        for step in (lambda: None, driver.open, lambda: simulator.overload_input(False)):
+            step()
+            with pytest.raises(DeviceError, match="disconnected its input"):
+                driver.read(stream)
+        driver.open()
+        after = driver.read(stream)
+    assert after.header.flags == Flag.GAP_BEFORE and after.samples.std() == pytest.approx(
+        before.samples.std(), rel=0.1
+    )
+
+
 def test_a_setting_that_the_analyser_refuses_is_reported():
     with pytest.raises(DeviceError, match="Data out of range"):
         next(blocks(receiver("rs_iq", frequency_hz=20e9), 1))

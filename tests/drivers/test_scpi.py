@@ -49,8 +49,8 @@ def test_a_block_that_gained_or_lost_bytes_is_a_device_error(data):
 
 
 def test_a_number_with_a_wrong_digit_is_a_device_error():
-    with scripted(b"123\n", b"128\n") as link, pytest.raises(DeviceError, match="123, and then with 128"):
-        link.query_steady_int("POS?", range(999))
+    with scripted(b"123\n", b"128\n") as link, pytest.raises(DeviceError, match="'123', and then with '128'"):
+        link.query_int("POS?", range(999), steady=True)
 
 
 @pytest.mark.parametrize("reply", [b"\xff\x00\n", b"1" * 5000, b"ERR!\n", b"2\n", b"\n" * 99])

@@ -24,3 +24,15 @@ def hold(state_dir: Path, name: str, patience_s: float = 0.0) -> BinaryIO:
                     "stop it, or choose another data_dir"
                 ) from None
             time.sleep(0.05)
+
+
+def is_held(state_dir: Path, name: str) -> bool:
+    """It makes no file."""
+    try:
+        with (state_dir / f"{name}.lock").open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except FileNotFoundError:
+        return False
+    except OSError:  # another user's folder may be in use too
+        return True
+    return False

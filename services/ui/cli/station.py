@@ -1,8 +1,9 @@
 """Commands that set up, simulate and run a station."""
 
 import sys
+from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import click
 
@@ -57,26 +58,41 @@ def init(folder: Path, instruments: list[str]) -> None:
 
 @click.command()
 @station_file
-@click.option("--strict", is_flag=True, help="Exit with status 1 if a device does not answer.")
-def check(path: Path, strict: bool) -> None:
+@click.option(
+    "--strict", is_flag=True, help="Exit with status 1 if a device does not answer, or fails its self-test."
+)
+@click.option("--self-test", "acquire", is_flag=True, help="Listen to each device for a moment, and report.")
+@click.option("--transmit", is_flag=True, help="Let the self-test fire each transmitter briefly.")
+@click.option(
+    "--save-exchange",
+    type=click.File("w", "utf-8", lazy=False),
+    metavar="FILE",
+    help="Write down what passes to and from the devices.",
+)
+def check(path: Path, strict: bool, acquire: bool, transmit: bool, save_exchange: TextIO | None) -> None:
     """Validate a config, show what it implies, and probe its devices."""
     from daq.config import station
-    from services.station.check import describe, probe, probe_link
+    from drivers.exchange import transcribed
+    from services.station.check import describe, examine
 
+    if transmit and not acquire:
+        raise click.UsageError("--transmit belongs to the self-test; add --self-test")
     config = station.load(path)
-    absent = 0
+    absent = warned = 0
     for name, figures in describe(config).items():
-        answered, reply = (
-            probe_link(config, config.link)
-            if config.link and name == "link"
-            else probe(config.instruments[name])
-        )
-        absent += not answered
+        with transcribed(save_exchange) if save_exchange else nullcontext():
+            report = examine(config, name, acquire=acquire, transmit=transmit)
+        absent, warned = absent + (not report.has_answered), warned + len(report.warnings)
         click.secho(name, bold=True)
-        for label, text in {**figures, "Device": reply}.items():
+        for label, text in [
+            *(figures | report.figures).items(),
+            *(("WARNING", each) for each in report.warnings),
+        ]:
             click.echo(f"  {label:<20} {text}")
-    click.echo(f"{path} is valid" + (f", but {absent} of its devices did not answer." if absent else "."))
-    sys.exit(strict and absent > 0)
+    troubles = [f"{absent} of its devices {'failed' if acquire else 'did not answer'}"] * bool(absent)
+    troubles += ["see the warnings"] * bool(warned)
+    click.echo(f"{path} is valid" + (f", but {', and '.join(troubles)}." if troubles else "."))
+    sys.exit(strict and absent + warned * acquire > 0)
 
 
 @click.command()

@@ -134,6 +134,25 @@ def test_mishaps_cost_one_capture_each_and_show_as_gaps(table, caplog):
     assert "overflowed" in caplog.text
 
 
+def test_any_stop_of_the_unit_costs_one_capture_and_is_named(caplog):
+    with bench(SODAR, field=Ramps(SODAR)) as (device, simulator, driver):
+        simulator.inject("other_stop")
+        assert_intact(driver.read(Stream("sounder")), device)
+    assert "the unit ended with stop 0" in caplog.text
+
+
+@pytest.mark.parametrize(("firmware", "at_power_up"), [("1.35", 0), ("1.40", 1)])
+def test_either_firmware_gives_blocks_and_reopening_sounds_no_tone(firmware, at_power_up):
+    with bench(SODAR | {"simulation": {"firmware": firmware}}, field=Ramps(SODAR)) as (
+        device,
+        simulator,
+        driver,
+    ):
+        driver.open()
+        assert simulator.tones_started == at_power_up
+        assert_intact(driver.read(Stream("sounder")), device)
+
+
 def test_time_that_runs_ahead_is_not_turned_back_by_a_restart():
     with bench(SODAR, field=Ramps(SODAR)) as (_, simulator, driver):
         stream = Stream("sounder")

@@ -15,7 +15,7 @@ from daq.block import Flag
 from daq.errors import DeviceError, InputError
 from daq.time.stream import Stream
 from drivers.gnuradio.tags import parse_header
-from tests.drivers.sdr_bench import driver_of, opened, receiver, take
+from tests.drivers.sdr_bench import blocks, driver_of, opened, receiver, take
 
 SYSTEM_PYTHON = "/usr/bin/python3"
 VALUES = st.recursive(
@@ -102,11 +102,21 @@ def flowgraph():
     found = Path(SYSTEM_PYTHON).exists() and not subprocess.call([SYSTEM_PYTHON, "-c", "import gnuradio"])
     if not found:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("needs GNU Radio: apt install gnuradio")
-    tagged, plain = receiver("gnuradio", tags=True, key="iq"), receiver("gnuradio", sample_rate_hz=200e3)
-    command = [SYSTEM_PYTHON, Path(__file__).with_name("flowgraph.py"), tagged.address, plain.address]
+    tagged, plain = (
+        receiver("gnuradio", tags=True, key="iq", follow_radio=True),
+        receiver("gnuradio", sample_rate_hz=200e3),
+    )
+    filtered = receiver("gnuradio", tags=True, sample_rate_hz=20e3)
+    command = [
+        SYSTEM_PYTHON,
+        Path(__file__).with_name("flowgraph.py"),
+        tagged.address,
+        plain.address,
+        filtered.address,
+    ]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
         assert b"running\n" in process.stdout
-        yield tagged, plain
+        yield tagged, plain, filtered
         process.kill()
 
 
@@ -130,10 +140,32 @@ def test_a_real_flowgraphs_tags_apply_from_their_own_sample(flowgraph):
         assert block.header.rate_hz == 200_000
 
 
+def test_behind_a_real_filter_the_config_describes_the_stream(flowgraph, caplog):
+    with opened(flowgraph[2]) as driver:
+        got = list(take(driver, Stream("sdr"), 0.4))
+    assert "rx_rate is 200000 Hz, and the config's 20000 Hz is used" in caplog.text
+    for block in got:
+        turns = np.angle(np.vdot(block.samples[:-1], block.samples[1:])) / (2 * np.pi)
+        heard_hz = block.header.settings["frequency_hz"] + turns * block.header.rate_hz
+        assert len(block.samples) < 2 or heard_hz == pytest.approx(49.97e6 + 31e3, abs=1)
+
+
+def test_behind_the_simulated_filter_too():
+    got = blocks(receiver("gnuradio", tags=True), 0.1, decimation=8, shift_hz=1e5)
+    assert {(each.header.rate_hz, each.header.settings["frequency_hz"]) for each in got} == {(250e3, 50e6)}
+
+
+def test_a_retune_of_the_radio_moves_the_stream_by_as_much():
+    tunings = [(0, 49.9e6, 8000.0), (100, 49.9e6, 8000.0), (200, 51.9e6, 16000.0)]
+    with hearing(*((at, [(at, "rx_freq", hz), (at, "rx_rate", rate)]) for at, hz, rate in tunings)) as read:
+        got = [(each.settings["frequency_hz"], each.rate_hz) for each in (read(), read(), read())]
+    assert got == [(50e6, 1000), (50e6, 1000), (52e6, 2000)]
+
+
 @pytest.mark.parametrize(
     ("sink", "change", "message"),
     [
-        (0, {"tags": False}, "Pass Tags on"),
+        (0, {"tags": False, "follow_radio": False}, "Pass Tags on"),
         (1, {"tags": True}, "Pass Tags off"),
         (0, {"key": ""}, "key b'iq'"),
     ],

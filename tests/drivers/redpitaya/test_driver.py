@@ -1,3 +1,4 @@
+import socket
 import subprocess
 import sys
 from contextlib import closing
@@ -62,8 +63,9 @@ def gated(block, settings):
 
 
 @pytest.mark.parametrize("block_terminator", [True, False])
-def test_the_record_is_cut_into_the_right_pulses_and_gates(block_terminator):
-    settings = radar(pulses_per_dwell=6000)  # several chunks, and round the end of the ring
+def test_the_record_is_cut_into_the_right_pulses_and_gates(block_terminator, monkeypatch):
+    settings = radar(pulses_per_dwell=6000, pulse_lag_samples=0)  # round the end of the ring
+    monkeypatch.setattr("drivers.radar._CHUNK_SAMPLES", 70_001)
     with board(settings, Ramp(), block_terminator=block_terminator), opened(settings) as driver:
         stream = Stream("radar")
         blocks = [driver.read(stream) for _ in range(2)]
@@ -119,7 +121,8 @@ def test_the_echo_ends_at_the_gate_where_the_air_does(changes):
     settings = radar(pulses_per_dwell=1024, **changes)
     with board(settings, echo_top_m=3000, echo_gain_db=22, noise_counts=3), opened(settings) as driver:
         power = np.mean(np.abs(gated(driver.read(Stream("radar")), settings)) ** 2, axis=0)
-    assert np.flatnonzero(power > 10 * power[-1]).tolist() == [0, 1, 2, 3, 4, 5]
+    assert power[:6].min() > 10 * power[-1] > power[7:].max()
+    assert power[6] < power[5] / 4  # cut midway between two samples, it has half the amplitude a gate away
 
 
 def test_crossed_beam_pins_give_the_opposite_beam():
@@ -235,6 +238,29 @@ def test_another_instrument_is_sent_nothing_but_the_question():
         with pytest.raises(DeviceError, match="not a Red Pitaya"), opened(settings):
             pass
     assert heard == [b"*IDN?"]
+
+
+@pytest.mark.parametrize(("os_version", "told"), [("2.05-37", "2.05-37"), ("2.00-30", "2.00 or older")])
+def test_an_old_system_is_refused_what_would_slip_and_given_a_cure(os_version, told):
+    settings, source = radar(pulse_period_us=400, pulses_per_dwell=32_768), Ramp()
+    with board(settings, source, os_version=os_version):
+        with pytest.raises(
+            InputError, match=f"on OS {told} .* slip 49.9 gates .* 2.07-43 or later, or use at most 164$"
+        ):
+            REDPITAYA.build(settings).probe()
+        with opened(replace(settings, pulses_per_dwell=164)) as driver:
+            driver.read(Stream("radar"))
+    assert 0.24 < abs(source.capture.burst.duration_s - 164 * 400e-6) / 2e-6 < 0.25
+
+
+def test_replies_are_acknowledged_at_once():
+    """Else the board holds each line's end back for 40 ms."""
+    settings = radar()
+    with board(settings), opened(settings) as driver:
+        driver.read(Stream("radar"))
+        resource = driver._digitiser._link._resource
+        connection = resource.visalib.sessions[resource.session].interface
+        assert connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK)
 
 
 def test_a_dwell_too_large_for_the_memory_is_refused_with_one_that_fits():

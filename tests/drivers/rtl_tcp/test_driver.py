@@ -5,6 +5,7 @@ import socket
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from daq.time.stream import Stream
 from drivers.clock_loss import ClockLoss
 from drivers.rtl_tcp.connection import RtlTcpLink
 from tests.drivers.sdr_bench import blocks, opened, receiver, served, take
+from tests.support import wait_for
 
 
 @pytest.mark.parametrize(("asked", "true"), [(250e3, 250000.000414), (1e6, 1000000.026491), (2.4e6, 2.4e6)])
@@ -43,6 +45,24 @@ def test_the_gain_is_one_that_the_tuner_has():
 def test_a_frequency_beyond_the_tuner_is_refused():
     with pytest.raises(InputError, match="frequency_hz: the R828D"):
         next(blocks(receiver(frequency_hz=2e9), 1))
+
+
+def test_sdrplays_server_gives_hf_with_no_help_and_nothing_stale(monkeypatch, caplog):
+    monkeypatch.setattr("drivers.rtl_tcp.driver._COUNTER_WAIT_S", 0.3)
+    carrier = {"kind": "carrier", "frequency_hz": 10.03e6}
+    (block,) = blocks(receiver(frequency_hz=10e6), 0.01, server="sdrplay", signals=[carrier])
+    assert abs(np.fft.fft((block.samples - 127.5) @ [1, 1j], 25_000)).argmax() == 3000
+    assert "only SDRplay's radios and the RTL-SDR Blog V4L reach 10 MHz" in caplog.text
+
+
+def test_a_counter_that_comes_too_late_is_never_delivered(monkeypatch):
+    monkeypatch.setattr("drivers.rtl_tcp.driver._COUNTER_WAIT_S", 0)
+    device, counter = receiver(), bytes(range(256)) * 1024
+    with socket.create_server(device.host_and_port) as listener, ThreadPoolExecutor() as pool:
+        accepting = pool.submit(listener.accept)
+        pool.submit(lambda: accepting.result()[0].sendall(b"RTL0" + bytes(8 + 2**19) + counter))
+        with opened(device) as driver, accepting.result()[0], pytest.raises(DeviceError, match="came late"):
+            driver.read(Stream("sdr"))
 
 
 def test_pairs_stay_whole_however_the_network_cuts_them():
@@ -105,3 +125,30 @@ def test_rtl_433_decodes_a_thermometer_from_the_simulator():
     assert run.stdout, run.stderr
     message = json.loads(run.stdout.splitlines()[0])
     assert (message["model"], message["temperature_C"], message["humidity"]) == ("Nexus-TH", -12.3, 60)
+
+
+def test_debians_rtl_tcp_is_tuned_and_retuned(tmp_path):
+    if not shutil.which("rtl_tcp"):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs rtl_tcp: apt install rtl-sdr")
+    device, library = receiver(sample_rate_hz=2.4e6, gain_db=20), tmp_path / "dongle.so"
+    subprocess.run(
+        ["gcc", "-shared", "-fPIC", Path(__file__).with_name("dongle.c"), "-lm", "-o", library], check=True
+    )
+    command = ["stdbuf", "-oL", "rtl_tcp", "-a", "127.0.0.1", "-p", str(device.host_and_port[1])]
+    environment = os.environ | {"LD_PRELOAD": str(library)}
+    with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            for frequency_hz, line in [(50e6, 3000), (50.02e6, 1000)]:
+                assert "listening...\n" in server.stdout
+                wait_for(lambda: is_listening(device.host_and_port[1]))
+                with opened(structs.replace(device, frequency_hz=frequency_hz)) as driver:
+                    pairs = np.concatenate([each.samples for each in take(driver, Stream("sdr"), 0.1)])
+                assert abs(np.fft.fft((pairs - 127.5) @ [1, 1j], 240_000)).argmax() == line
+                assert "set gain 197\n" in server.stdout
+        finally:
+            server.kill()
+
+
+def is_listening(port):
+    """Asking by connecting would use up the server's one client."""
+    return f"0100007F:{port:04X} 00000000:0000 0A" in Path("/proc/net/tcp").read_text()

@@ -119,10 +119,11 @@ def test_pyvisas_own_block_reader_understands_the_board():
 
 
 def test_the_receiver_has_the_configured_faults():
-    settings = radar(pulses_per_dwell=4096)
-    faults = {"dc_offset_counts": (40, -25), "iq_gain_db": 2, "iq_phase_deg": 10, "echo_gain_db": -200}
+    settings = radar(pulses_per_dwell=4096, pulse_lag_samples=2)
+    faults = {"dc_offset_counts": (40.5, -25.5), "iq_gain_db": 2, "iq_phase_deg": 10, "echo_gain_db": -200}
     with board(settings, **faults), opened(settings) as driver:
         i, q = driver.read(Stream("radar")).samples.T
+    # Averages are cut towards zero, which takes half a count off each offset.
     assert (i.mean(), q.mean(), i.std(), q.std()) == pytest.approx((40, -25, 10, 12.59), abs=0.2)
     assert np.corrcoef(i, q)[0, 1] == pytest.approx(np.sin(np.radians(10)), abs=0.02)
 
