@@ -32,6 +32,7 @@ class ClockQuality(Struct, frozen=True, omit_defaults=True):
     error_s: float | None = None
     drift_ppm: float | None = None  # of the instrument against the host
     drift_err_ppm: float | None = None
+    offset_s: float | None = None  # of the host's clock, ahead of that of the link's base
 
 
 class Header(Struct, frozen=True):

@@ -59,3 +59,9 @@ class TransmitLimits:
         self._keyed_s += duration_s
         if self._journal:
             self._journal.note(self._bursts)
+
+    def release(self) -> None:
+        """The latest burst is over, so what is left of its booking no longer counts."""
+        start_s, end_s = self._bursts.pop()
+        self._bursts.append((start_s, min(end_s, self._clock())))
+        self._keyed_s -= end_s - self._bursts[-1][1]

@@ -28,6 +28,7 @@ class Link(Section, frozen=True, kw_only=True):
     products: tuple[Literal["wind", "temperature"], ...] = ("wind", "temperature")
     max_queued: Annotated[int, Meta(ge=10, le=100_000)] = 10_000  # messages, for each peer
     no_contact_s: Positive = 3600
+    max_clock_offset_s: Positive = 1.0  # of a remote, from its base
     simulation: dict[str, Any] = {}
 
     def __post_init__(self) -> None:

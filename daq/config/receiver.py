@@ -1,7 +1,7 @@
 """What every radio receiver has, whichever device it is."""
 
 from fractions import Fraction
-from typing import Annotated
+from typing import Annotated, Self
 
 from msgspec import Meta
 
@@ -23,6 +23,15 @@ class Receiver(Section, frozen=True, kw_only=True):
     def stamps_utc(self) -> bool:
         """Whether the samples' times come from a clock in the radio that keeps UTC."""
         return False
+
+    @property
+    def handover_s(self) -> float:
+        """How long its driver gathers samples before it passes them on."""
+        return 0.05
+
+    def for_modem(self) -> Self:
+        """With blocks as short as the driver can give, since a link's turn-round waits for them."""
+        return self
 
     def block_settings(self) -> Settings:
         return ReceiverBlockSettings(frequency_hz=self.frequency_hz).as_keys()

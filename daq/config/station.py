@@ -21,6 +21,7 @@ from daq.config.operations import (
     SupervisionSettings,
 )
 from daq.config.pulses import Pulses
+from daq.config.receiver import Receiver
 from daq.config.section import OptionalPathText, PathText, Section, as_table, convert, suggest
 from daq.config.site import Site
 from daq.errors import InputError
@@ -201,6 +202,13 @@ def build(table: dict[str, Any], path: Path) -> StationConfig:
         },
         link=file.link and _with_modems(file.link, path.absolute().parent),
     )
+    heard = (
+        config.instruments.get(config.link.fsk.receiver)
+        if config.link and config.link.modem == "fsk"
+        else None
+    )
+    if heard and isinstance(heard.device, Receiver):
+        config.instruments[heard.name] = replace(heard, device=heard.device.for_modem())
     _check_link(config)
     _check_addresses(config)
     _check_stream_names(config)

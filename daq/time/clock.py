@@ -6,6 +6,7 @@ from collections import deque
 from typing import NamedTuple
 
 from daq.block import ClockQuality, Flag
+from daq.time.base_clock import BaseClock
 from daq.time.utc import DAY_NS, SECOND_NS, parse_rfc3339
 
 _EARLIEST_NS = parse_rfc3339("2025-01-01T00:00:00Z")  # older than this software
@@ -28,6 +29,7 @@ class HostClock:
     def __init__(self, latest_ns: int = 0) -> None:
         self.latest_ns = latest_ns
         self.steps = 0
+        self.base: BaseClock | None = None  # of a remote station
         self._offset_ns: int | None = None
         self._stepped_at_ns = 0
 
@@ -50,7 +52,11 @@ class HostClock:
         if plausible and not (leapt and time_ns - self._stepped_at_ns < DAY_NS):
             self.latest_ns = time_ns
         flags = stepped * Flag.CLOCK_STEP | (not plausible) * Flag.CLOCK_IMPLAUSIBLE
-        return Stamp(time_ns, ClockQuality(synchronised, error_s), flags)
+        if not (fix := self.base and self.base.fix):
+            return Stamp(time_ns, ClockQuality(synchronised, error_s), flags)
+        offset_s, doubt_s = fix.offset_now()
+        error_s = error_s if synchronised else round(abs(offset_s) + doubt_s, 4)
+        return Stamp(time_ns, ClockQuality(synchronised, error_s, offset_s=offset_s), flags)
 
 
 class Drift:

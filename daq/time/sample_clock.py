@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 from msgspec import structs
 
-from daq.block import Block, Flag, Header, Settings
+from daq.block import Block, ClockQuality, Flag, Header, Settings
 from daq.time.clock import Stamp
 from daq.time.stream import Stream
 from daq.time.utc import SECOND_NS
@@ -90,10 +90,16 @@ class SampleClock:
         if abs(apart_s) > _TOLERANCE_S:
             most_s = _TOLERANCE_S + _MAX_DRIFT * _WINDOW_S
             self._resynchronise(self._zero_s + min(max(apart_s, -most_s), most_s), now_s, stamp)
-        elif stamp.quality.synchronised != self._host.quality.synchronised:
+        elif _is_news(stamp.quality, self._host.quality):
             self._resynchronise(self._zero_s, now_s, stamp)
 
     def _resynchronise(self, zero_s: float, now_s: float, stamp: Stamp) -> None:
         self._zero_s, self._zero_ns = zero_s, stamp.time_ns - round((now_s - zero_s) * SECOND_NS)
         self._host, self._next = stamp, None
         self._pending_flags |= stamp.flags
+
+
+def _is_news(new: ClockQuality, old: ClockQuality) -> bool:
+    if new.offset_s is None or old.offset_s is None:
+        return (new.synchronised, new.offset_s) != (old.synchronised, old.offset_s)
+    return new.synchronised != old.synchronised or abs(new.offset_s - old.offset_s) > 2 * _JITTER_S

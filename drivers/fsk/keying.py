@@ -9,6 +9,7 @@ import serial
 
 from daq.config.network import split_address
 from daq.errors import DeviceError
+from drivers import exchange
 
 _TIMEOUT_S = 0.4  # a key that is slow to answer must still leave time to unkey within a second
 
@@ -21,8 +22,8 @@ class Key(Protocol):
 
 
 class SerialKey:
-    def __init__(self, port: str, line: str) -> None:
-        self._name, self._line = port, line
+    def __init__(self, port: str, line: str, *, exclusive: bool = True) -> None:
+        self._name, self._line, self._exclusive = port, line, exclusive
         self._port: serial.Serial | None = None
 
     def set(self, keyed: bool) -> None:
@@ -41,7 +42,9 @@ class SerialKey:
                 port.close()
 
     def _open(self) -> serial.Serial:
-        self._port = port = serial.serial_for_url(self._name, do_not_open=True, exclusive=True)
+        self._port = port = serial.serial_for_url(
+            self._name, do_not_open=True, exclusive=self._exclusive or None
+        )
         port.rts = port.dtr = False  # else pyserial raises both as it opens
         port.open()
         if isinstance(port, serial.Serial):
@@ -60,6 +63,9 @@ class RigctldKey:
         try:
             reply = self._ask(b"T %d\n" % keyed)
         except OSError as error:
+            with suppress(OSError):  # a rigctld that was only frozen will yet key, and must then unkey
+                if self._socket:
+                    self._socket.sendall(b"T 0\n")
             self.close()  # a late reply must not pass for the next one
             raise DeviceError(f"rigctld at {self._address}: {error}; check that it is running") from None
         if reply != b"RPRT 0":
@@ -76,8 +82,14 @@ class RigctldKey:
 
     def _ask(self, command: bytes) -> bytes:
         self._socket = self._socket or socket.create_connection(split_address(self._address), _TIMEOUT_S)
+        exchange.sent(self._address, command)
         self._socket.sendall(command)
         with self._socket.makefile("rb") as lines:
             if not (reply := lines.readline(80)):
                 raise ConnectionResetError("it hung up")
+        exchange.heard(self._address, reply)
         return reply.strip()
+
+
+def key_of(kind: str, address: str, *, exclusive: bool = True) -> Key:
+    return RigctldKey(address) if kind == "rigctld" else SerialKey(address, kind, exclusive=exclusive)

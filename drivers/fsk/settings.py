@@ -17,7 +17,9 @@ class Fsk(Section, frozen=True, kw_only=True):
     bit_rate: Annotated[float, Meta(ge=300, le=19_200)] = 4800.0
     deviation_hz: Annotated[float, Meta(ge=200, le=50_000)] = 6000.0  # from tone to tone
     max_offset_hz: Annotated[float, Meta(ge=0)] = 1500.0
-    turn_round_s: Annotated[float, Meta(ge=0, le=5)] = 0.5  # four times the delay from air to air
+    turn_round_s: Annotated[float, Meta(ge=0, le=5)] = (
+        0.5  # the longest that a peer may need, until it is timed
+    )
 
     audio_device: _Name
     alsa_file: PathText = "link-alsa.conf"  # further ALSA devices, if the file exists

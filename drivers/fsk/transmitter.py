@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from daq.errors import DeviceError
-from drivers.fsk.keying import Key, RigctldKey, SerialKey
+from drivers.fsk.guard import KeyGuard
+from drivers.fsk.keying import key_of
 from drivers.fsk.settings import Fsk
 from drivers.portaudio import open_streams, rescanned_library
 from drivers.transmit_limits import TransmitLimits
@@ -28,10 +29,8 @@ class AudioTransmitter:
     def __init__(self, settings: Fsk, limits: TransmitLimits) -> None:
         self._settings, self._limits = settings, limits
         self.overhead_s = settings.key_delay_s + settings.latency_s + _KEYING_S  # booked with each burst
-        address = settings.key_address
-        self._key: Key = (
-            RigctldKey(address) if settings.key == "rigctld" else SerialKey(address, settings.key)
-        )
+        self._key = key_of(settings.key, settings.key_address)
+        self._guard = KeyGuard(settings.key, settings.key_address)
         self._maybe_keyed = False
         self._stream: Any = None
         self._player: threading.Thread | None = None
@@ -39,6 +38,7 @@ class AudioTransmitter:
     def open(self) -> str:
         settings = self._settings
         self._unkey()  # first of all: a process that was killed may have left it keyed
+        self._guard.start()
         _exit_cleanly_on_sigterm()
         if not self._close_stream():
             raise DeviceError(f"{settings.audio_device} is still stalled; plug it in again, or restart")
@@ -74,6 +74,7 @@ class AudioTransmitter:
         player = threading.Thread(target=self._play, args=(frames, errors), daemon=True)
         self._limits.claim(self._booked_s(audio))
         deadline_s = time.monotonic() + self._booked_s(audio) - _KEYING_S / 2
+        self._guard.arm(deadline_s)
         try:
             self._maybe_keyed = True
             self._key.set(True)
@@ -84,6 +85,7 @@ class AudioTransmitter:
             was_cut = player.is_alive()
         finally:
             self._unkey()
+        self._limits.release()
         player.join(_STALLED_AFTER_S)
         if errors or player.is_alive():
             fault = errors[0] if errors else "its output has stalled"
@@ -98,7 +100,10 @@ class AudioTransmitter:
             try:
                 self._unkey()
             except DeviceError as error:
-                _log.error("the transmitter may still be keyed: %s", error)
+                if self._maybe_keyed:
+                    _log.error("the transmitter may still be keyed: %s", error)
+        if not self._maybe_keyed:
+            self._guard.close()
         self._key.close()
         self._close_stream()
 
@@ -115,6 +120,7 @@ class AudioTransmitter:
         except DeviceError:
             self._key.set(False)  # on a new connection
         self._maybe_keyed = False
+        self._guard.disarm()
 
     def _play(self, frames: np.ndarray, errors: list[Exception]) -> None:
         end_s = time.monotonic() + len(frames) / self._settings.audio_rate_hz

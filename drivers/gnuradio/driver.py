@@ -20,7 +20,6 @@ from drivers.receiver import ContinuousDriver
 from drivers.timeline import LONGEST_GAP_S, Timeline
 
 _IDENTITY = "GNU Radio ZMQ PUB Sink"
-_BLOCK_S = 0.05
 _BLOCK_SAMPLES = 2**19
 _PAUSE_S = 0.02
 _SAME_TUNING = 1e-7
@@ -71,7 +70,7 @@ class GnuRadioDriver(ContinuousDriver):
             rate_hz, radio_ns = self._apply(tags)
         except ValueError as error:
             raise link.failure(f"{error}; check the flowgraph") from None
-        samples = self._gather(link, min(int(rate_hz * _BLOCK_S), _BLOCK_SAMPLES))
+        samples = self._gather(link, min(int(rate_hz * self._settings.handover_s), _BLOCK_SAMPLES))
         if not np.isfinite(samples.view(np.float32)).all():
             raise link.failure("some samples are not finite numbers; check the sink's type and the flowgraph")
         if self._timeline:

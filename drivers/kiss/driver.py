@@ -10,9 +10,10 @@ from select import select
 import serial
 
 from daq.errors import DeviceError
+from drivers import exchange
 from drivers.kiss import ax25
 from drivers.kiss.settings import Kiss
-from drivers.modem import Air, Heard
+from drivers.modem import Air, Heard, Timing
 from drivers.transmit_limits import TransmitLimits
 
 _END, _ESCAPE, _ESCAPED_END, _ESCAPED_ESCAPE = b"\xc0", b"\xdb", b"\xdb\xdc", b"\xdb\xdd"
@@ -22,6 +23,9 @@ _MAX_FRAME_BYTES = 256
 _FLAG_BITS = 24  # one at each end, and one for the modem's rounding
 _CHECK_BITS = 16
 _WORST_STUFFING = 6 / 5
+_USUAL_STUFFING = 63 / 62  # of random bits
+_USUAL_WIRE_BYTES = 56
+_HOST_S = 0.002
 _DESTINATION = "METEOR"
 _DUTY_WINDOW_S = 60.0
 _REST_S = 0.02  # or the modem would join two bursts into one
@@ -75,6 +79,16 @@ class KissModem:
         header_bits = 8 * ax25.HEADER_BYTES * bool(settings.callsign)
         lead_bits = int(self._keying_s * sure_rate) + 1 + _FLAG_BITS + _CHECK_BITS + header_bits
         self.air = Air(sure_rate, lead_bits, settings.turn_round_s, False, _MAX_FRAME_BYTES)
+        line_s = _HOST_S + 10 * _USUAL_WIRE_BYTES / settings.baud * bool(settings.port)
+        self.timing = Timing(
+            settings.bit_rate / _USUAL_STUFFING,
+            _FLAG_BITS,
+            (_CHECK_BITS + header_bits) // 8,
+            hearing_s=line_s,
+            speaking_s=line_s + settings.tx_delay_ms / 1000,
+            tail_s=settings.tx_tail_ms / 1000,
+            waits_out_booking=True,
+        )
 
     def open(self) -> str:
         settings = self._settings
@@ -100,7 +114,7 @@ class KissModem:
         with self._explained():
             if time.monotonic() > self._set_up_due_s:
                 self._set_up()
-            self._open_line.write(wire)
+            self._write(wire)
         # KISS does not say when the modem has finished.
         time.sleep(keyed_s + (10 * len(wire) / self._settings.baud if self._settings.port else 0))
 
@@ -108,7 +122,8 @@ class KissModem:
         deadline_s = time.monotonic() + timeout_s
         with self._explained():
             while select([self._open_line], [], [], max(deadline_s - time.monotonic(), 0))[0]:
-                frames = self._deframer.feed(self._open_line.read(_MAX_WIRE_BYTES))
+                exchange.heard(self._place, data := self._open_line.read(_MAX_WIRE_BYTES))
+                frames = self._deframer.feed(data)
                 ours = [self._unwrapped(each) for kind, each in frames if kind == self._settings.channel << 4]
                 if any(ours) or time.monotonic() > deadline_s:
                     return [Heard(each, True, True) for each in ours if each]
@@ -129,8 +144,12 @@ class KissModem:
             _SLOT_TIME: 0,
             _FULL_DUPLEX: 1,
         }
-        self._open_line.write(b"".join(self._framed(key, bytes([value])) for key, value in values.items()))
+        self._write(b"".join(self._framed(key, bytes([value])) for key, value in values.items()))
         self._set_up_due_s = time.monotonic() + _SET_UP_EVERY_S
+
+    def _write(self, wire: bytes) -> None:
+        exchange.sent(self._place, wire)
+        self._open_line.write(wire)
 
     def _framed(self, command: int, content: bytes) -> bytes:
         return framed(self._settings.channel << 4 | command, content)

@@ -25,6 +25,10 @@ class RsIq(Receiver, frozen=True, kw_only=True):
     def capture_samples(self) -> int:
         return max(round(self.capture_s * self.sample_rate_hz), 1)
 
+    @property
+    def handover_s(self) -> float:
+        return self.capture_s
+
     def __post_init__(self) -> None:
         _ = self.host_and_port
         if self.capture_samples > MAX_CAPTURE_SAMPLES:

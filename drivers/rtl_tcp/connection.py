@@ -10,9 +10,8 @@ import numpy as np
 from daq.errors import DeviceError
 from daq.time.stream import Stream
 from drivers import exchange
-from drivers.rtl_tcp.settings import RtlTcp
+from drivers.rtl_tcp.settings import BUFFER_BYTES, RtlTcp
 
-_BUFFER_BYTES = 2**18  # the server sends so many at a time
 _GREETING = struct.Struct(">4sII")
 _PAUSE_S = 0.01
 _MAX_ODD_PAUSES = 3
@@ -61,7 +60,7 @@ class RtlTcpLink:
 
     def receive(self, stream: Stream, *, whole: bool = False) -> np.ndarray:
         """Pairs of I and Q up to the end of the server's buffer or, unless `whole`, up to a pause."""
-        data = np.empty(_BUFFER_BYTES - self._received % _BUFFER_BYTES, np.uint8)
+        data = np.empty(BUFFER_BYTES - self._received % BUFFER_BYTES, np.uint8)
         filled, paused, heard_s = 0, False, time.monotonic()
         while filled < len(data):
             if count := self._receive_into(data[filled:].data):

@@ -8,6 +8,7 @@ from msgspec import Meta
 from daq.config.network import check_address, split_address
 from daq.config.receiver import Receiver
 
+BUFFER_BYTES = 2**18  # the server sends so many at a time
 _RATE_DIVIDEND = 28_800_000 * 2**22
 
 
@@ -28,6 +29,10 @@ class RtlTcp(Receiver, frozen=True, kw_only=True):
     def true_rate_hz(self) -> Fraction:
         divisor = _RATE_DIVIDEND // round(self.sample_rate_hz) & 0x0FFFFFFC
         return Fraction(_RATE_DIVIDEND, divisor | (divisor & 1 << 27) << 1)
+
+    @property
+    def handover_s(self) -> float:
+        return BUFFER_BYTES / 2 / self.sample_rate_hz
 
     def __post_init__(self) -> None:
         check_address("address", self.address, "127.0.0.1:1234")

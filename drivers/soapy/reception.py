@@ -12,7 +12,7 @@ from drivers.soapy.library import OVERFLOW, TIMEOUT, SoapyRadio
 from drivers.soapy.settings import Soapy
 
 _FORMATS = {"CF32": np.dtype("c8"), "CS16": np.dtype("2i2"), "CS8": np.dtype("2i1"), "CU8": np.dtype("2u1")}
-_BLOCK_S, _BLOCK_SAMPLES = 0.05, 2**19
+_BLOCK_SAMPLES = 2**19
 _PAUSE_S = 0.005
 _TOGETHER_NS = SECOND_NS // 10  # several channels are coherent only if they start at a stated time
 _BEYOND_FULL_SCALE = 100.0
@@ -33,14 +33,15 @@ class Reception:
         now_ns = radio.time_ns if len(settings.channels) > 1 else None
         self._type = _FORMATS[form]
         most = radio.start(form, settings.channels, None if now_ns is None else now_ns + _TOGETHER_NS)
-        self._chunk = min(max(most, 1), _BLOCK_SAMPLES)
+        self._wanted = min(int(rate_hz * settings.handover_s) + 1, _BLOCK_SAMPLES)
+        self._chunk = min(max(most, 1), self._wanted)
         self._asked = self._chunk
         self._held: UnbrokenRun | None = None  # the first samples after a break
         self._next_ns: float | None = None  # since `_zero_ns`, on the radio's clock
         self._zero_ns, self._has_broken = 0, False
 
     def run(self, stream: Stream) -> UnbrokenRun:
-        wanted = min(int(self.rate_hz * _BLOCK_S) + 1, _BLOCK_SAMPLES)
+        wanted = self._wanted
         buffer = np.empty((len(self._settings.channels), wanted + self._chunk), self._type)
         first, self._held = self._held or self._chunk_into(buffer, stream), None
         count = first.samples.shape[1]

@@ -1,14 +1,15 @@
 """A radio behind SoapySDR: which one, and how it is set."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
-from msgspec import Meta
+from msgspec import Meta, structs
 
 from daq.block import Settings
 from daq.config.block_settings import ReceiverBlockSettings
 from daq.config.receiver import Receiver
 from daq.config.section import Positive
 
+_MODEM_BLOCK_S = 0.005
 _Name = Annotated[str, Meta(min_length=1, pattern=r"^[^\x00-\x1f]+$")]
 
 
@@ -22,6 +23,9 @@ class Soapy(Receiver, frozen=True, kw_only=True):
     antenna: _Name | None = None
     clock_source: _Name | None = None
     time_source: _Name | None = None  # of a pulse at each second of UTC
+    block_s: Annotated[float, Meta(ge=0.001, le=0.1)] | None = (
+        None  # unset: short only if the link listens to it
+    )
 
     @property
     def arguments(self) -> dict[str, str]:
@@ -31,6 +35,13 @@ class Soapy(Receiver, frozen=True, kw_only=True):
     @property
     def stamps_utc(self) -> bool:
         return self.time_source is not None
+
+    @property
+    def handover_s(self) -> float:
+        return self.block_s or super().handover_s
+
+    def for_modem(self) -> Self:
+        return structs.replace(self, block_s=self.block_s or _MODEM_BLOCK_S)
 
     def block_settings(self) -> Settings:
         count = len(self.channels)

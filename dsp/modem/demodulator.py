@@ -33,6 +33,7 @@ class Part(NamedTuple):
     content: bytes
     first: bool
     last: bool
+    at: int = 0  # of the first: the count of samples at which the sync word ended
 
 
 class _Sync(NamedTuple):
@@ -111,7 +112,7 @@ class Demodulator:
         parts += self.flush()
         lead = self._tones[..., sync.at - self._origin - self._lags]
         self._frame = _FrameReader(BitClock(self._period, sync.at + self._period), lead, sync.sign)
-        return [*parts, Part(b"", True, False)]
+        return [*parts, Part(b"", True, False, int(sync.at) - self._kept)]
 
     def _read(self, until: int) -> list[Part]:
         if not (frame := self._frame):

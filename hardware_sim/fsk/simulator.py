@@ -15,7 +15,8 @@ from hardware_sim.transports.alsa import VirtualDevice
 from hardware_sim.transports.line_server import LineServer
 
 _IDLE_S = 0.003
-_KEPT_NS = 30 * SECOND_NS
+_KEPT_NS = 5 * SECOND_NS
+_CARD_NS = 5_000_000  # from a write until its sound, as on USB
 
 
 class FmTransmitter:
@@ -30,6 +31,10 @@ class FmTransmitter:
         self._end_ns, self._phase_rad = 0, 0.0
         self._files: deque[tuple[int, Path]] = deque()
         self._modulator = DeviceThread()
+
+    @property
+    def is_keyed(self) -> bool:
+        return self._keyed
 
     def start(self) -> None:
         self._on_air.mkdir(parents=True, exist_ok=True)
@@ -74,7 +79,7 @@ class FmTransmitter:
         settings = self._settings
         tones_hz = counts / (32767 * settings.level) * settings.deviation_hz / 2
         phases = self._phase_rad + 2 * np.pi * np.cumsum(np.append(0, tones_hz)) / settings.audio_rate_hz
-        start_ns = max(time.time_ns(), self._end_ns)
+        start_ns = max(time.time_ns() + _CARD_NS, self._end_ns)
         self._end_ns = start_ns + len(counts) * SECOND_NS // settings.audio_rate_hz
         self._phase_rad = phases[-1] % (2 * np.pi)
         np.save(draft := self._on_air / "draft.npy", phases)

@@ -1,5 +1,6 @@
 """Another station's simulated FM transmitter, heard by way of meteor trails."""
 
+import re
 from contextlib import suppress
 from functools import lru_cache
 from itertools import takewhile
@@ -13,6 +14,8 @@ from daq.config.section import NonNegative
 from hardware_sim.radio.signal import Signal
 from hardware_sim.radio.trails import PathTrail, TrailSettings, trails
 
+_BURST_FILE = re.compile(r"v1_(\d+)_(\d+)\.npy")
+_phases = lru_cache(8)(np.load)
 _EPOCH_S = 600  # trails are drawn afresh for each, so that any process finds the same ones
 
 
@@ -34,13 +37,16 @@ class FskPath(Signal, frozen=True, kw_only=True):
 
     def _sent(self, time_s: np.ndarray) -> np.ndarray:
         wave = np.zeros(len(time_s), complex)
-        for file in Path(self.on_air).glob("v1_*_*.npy"):
-            start_s, end_s = (int(each) / 1e9 for each in file.stem.split("_")[1:])
-            if (inside := (time_s >= start_s) & (time_s < end_s)).any():
+        folder = Path(self.on_air)
+        for file in folder.iterdir() if folder.is_dir() else ():
+            if not (found := _BURST_FILE.fullmatch(file.name)):
+                continue
+            start_s, end_s = int(found[1]) / 1e9, int(found[2]) / 1e9
+            if start_s <= time_s[-1] and end_s > time_s[0]:
                 with suppress(FileNotFoundError):
-                    phases = np.load(file)
-                    ages_s = np.linspace(0, end_s - start_s, len(phases))
-                    wave[inside] = np.exp(1j * np.interp(time_s[inside] - start_s, ages_s, phases))
+                    phases, inside = _phases(file), (time_s >= start_s) & (time_s < end_s)
+                    places = (time_s[inside] - start_s) / (end_s - start_s) * (len(phases) - 1)
+                    wave[inside] = np.exp(1j * np.interp(places, np.arange(len(phases)), phases))
         return wave
 
     def _gain(self, time_s: np.ndarray) -> np.ndarray:

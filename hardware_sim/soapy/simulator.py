@@ -3,6 +3,7 @@
 A client's first word says what its connection is for: 0 commands, 1 samples. Nothing is confirmed, and no loss marked.
 """
 
+import math
 import socket
 import struct
 import threading
@@ -20,7 +21,8 @@ _WORD = struct.Struct("<I")
 _RATES_HZ = 20_000, 50_000, 100_000, 250_000, 500_000, 1_250_000
 # As on Ethernet. Loopback's huge segments end within a sample, for whose rest the module can wait for ever.
 _SEGMENT_BYTES = 1460
-_CHUNK_S = 0.02
+_CHUNK_SAMPLES = 512  # as the board sends them
+_LEAST_CHUNK_S = 0.004  # of the host's time, to spare it
 _QUEUED_S = 2.0  # a client that falls further behind loses samples
 
 
@@ -72,11 +74,12 @@ class TransceiverSimulator(TcpSimulator):
         while True:
             tuning = frequency_hz, rate_hz = self._frequency_hz, self._rate_hz
             band = SimulatedBand(self._settings, frequency_hz, rate_hz, time.time_ns(), self._air)
-            start_s, sent, count = time.monotonic(), 0, round(_CHUNK_S * rate_hz)
+            start_s, sent = time.monotonic(), 0
+            count = _CHUNK_SAMPLES * math.ceil(_LEAST_CHUNK_S * min(speed, 5) * rate_hz / _CHUNK_SAMPLES)
             while tuning == (self._frequency_hz, self._rate_hz):
+                early_s = start_s + (sent + count) / rate_hz / speed - time.monotonic()
+                time.sleep(max(early_s, 0.001))  # first, since what is on the air is not known ahead
                 parts = band.samples(sent, count).view("<f4").clip(-1, 1)
                 sent += count
-                early_s = start_s + sent / rate_hz / speed - time.monotonic()
-                time.sleep(max(early_s, 0.001))
                 if early_s > -_QUEUED_S or speed > 1.01:
                     client.sendall(self._faults.relay(lambda same: same, parts.tobytes()))

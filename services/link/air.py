@@ -9,6 +9,7 @@ from threading import Event, Thread
 from daq.config.link import Link
 from daq.config.station import StationConfig
 from daq.errors import DeviceError, InputError
+from daq.time.base_clock import ClockFix
 from drivers.kiss.driver import KissModem
 from drivers.modem import Modem
 from services.link.protocol import Base, Endpoint, Mailbox, Radio, Remote, Statistics
@@ -46,7 +47,9 @@ class AirThread(Thread):
         self._endpoint: Endpoint
         self.statistics: dict[int, Statistics]
         if link.address is None:
-            self._endpoint = base = Base(key, mailboxes, radio)
+            self._endpoint = base = Base(
+                key, mailboxes, radio, utc_offset_s=lambda: time.time_ns() / 1e9 - time.monotonic()
+            )
             self.statistics = base.statistics
         else:
             self._endpoint = remote = Remote(link.address, key, mailboxes[link.address], radio)
@@ -54,6 +57,10 @@ class AirThread(Thread):
         self.state, self.detail, self.failures = "starting", "", 0
         self.moved_s = time.monotonic()
         self._closing = Event()
+
+    @property
+    def clock_fix(self) -> ClockFix | None:
+        return self._endpoint.base_time.fix if isinstance(self._endpoint, Remote) else None
 
     def close(self) -> None:
         self._closing.set()
@@ -84,6 +91,8 @@ class AirThread(Thread):
         try:
             if (wait_s := modem.ready_in_s(burst)) <= _LONGEST_WAIT_S:
                 time.sleep(wait_s)
+                sent_s = time.monotonic()
                 modem.send(burst)
+                endpoint.unkeyed(time.monotonic() - sent_s)
         except ValueError as error:  # to the protocol it is a burst that no trail carried
             _log.warning("a burst was withheld: %s", error)

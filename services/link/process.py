@@ -1,6 +1,7 @@
 """The link's process: queues a remote's profiles and alarms, runs the modem, and opens what arrives."""
 
 import logging
+import statistics
 import time
 from contextlib import closing, suppress
 from typing import Any
@@ -12,6 +13,7 @@ from daq.bus.keys import Right
 from daq.bus.messages import Alarm
 from daq.errors import InputError, StationError
 from daq.product import Product
+from daq.time.base_clock import BaseClock
 from daq.time.utc import format_rfc3339
 from services.link.air import AirThread
 from services.link.inbox import Inbox
@@ -48,6 +50,7 @@ class _LinkProcess:
         self._outbox = Outbox(config.state_dir / "link.products.sqlite", context.publisher)
         self._inbox = Inbox(store, link, config.data_dir / "received", self._archive)
         self._air = AirThread(config, link, self._queues)
+        self._base_clock = BaseClock(config.state_dir)
         self._faults: dict[str, str] = {}
         self._started_s, self._compare_due_s = time.monotonic(), 0.0
 
@@ -122,6 +125,7 @@ class _LinkProcess:
             recent = air.statistics[address].recent
             if time.monotonic() - (recent[-1].end_s if recent else self._started_s) > self._link.no_contact_s:
                 faults[f"{name}.no_contact"] = f"nothing from {name} for over {self._link.no_contact_s:g} s"
+        clock = self._describe_clock(faults)
         for name in self._faults.keys() | faults.keys():
             context.set_fault(name, faults.get(name, False))
         self._faults, context.state, context.detail = faults, air.state, air.detail
@@ -132,23 +136,43 @@ class _LinkProcess:
         context.readings |= {"device_failures": air.failures, "products_waiting": len(self._outbox)}
         context.facts = {
             "peers": peers,
+            "clock": clock,
             "streams": self._inbox.streams(),
             "received": self._inbox.transfers(),
         }
         context.heartbeat()
 
+    def _describe_clock(self, faults: dict[str, str]) -> dict[str, float] | None:
+        if (learnt := self._air.clock_fix) and learnt != self._base_clock.fix:
+            try:
+                self._base_clock.store(learnt)
+            except OSError as error:
+                faults["clock_file"] = f"the drivers cannot be told the clock's offset: {error}"
+        if not (fix := learnt or self._base_clock.fix):
+            return None
+        offset_s, error_s = fix.offset_now()
+        if abs(offset_s) - error_s > self._link.max_clock_offset_s:
+            side = "ahead of" if offset_s > 0 else "behind"
+            faults["clock_offset"] = f"the host's clock is {abs(offset_s):.2f} s {side} the base's"
+        self._context.readings["clock_offset_s"] = offset_s
+        return {"offset_s": offset_s, "error_s": error_s, "age_s": round(time.monotonic() - fix.at_s)}
+
     def _describe(self, address: int) -> dict[str, Any]:
-        statistics, epoch_ns = self._air.statistics[address], time.time_ns() - time.monotonic_ns()
+        seen, epoch_ns = self._air.statistics[address], time.time_ns() - time.monotonic_ns()
         return {name: self._store.count(name, address) for name in _COUNTS} | {
             "address": address,
             "queue": self._queues[address].waiting(),
-            "trails": statistics.trails,
+            "trails": seen.trails,
+            "version": seen.version,
+            "answer_s": round(statistics.median(answers_s), 4)
+            if (answers_s := list(seen.answers_s))
+            else None,
             "recent_trails": [
                 {
                     "time": format_rfc3339(epoch_ns + int(1e9 * each.start_s)),
                     "duration_s": round(each.end_s - each.start_s, 2),
                     "blocks": each.blocks,
                 }
-                for each in list(statistics.recent)[-_SHOWN_TRAILS:]
+                for each in list(seen.recent)[-_SHOWN_TRAILS:]
             ],
         }

@@ -11,18 +11,21 @@ from msgspec import structs
 from daq.block import Block
 from daq.bus.addresses import peer_of
 from daq.bus.subscriber import Subscriber
+from daq.config.receiver import Receiver
 from daq.config.section import suggest
 from daq.config.station import StationConfig
 from daq.errors import DeviceError, InputError
-from daq.time.utc import SECOND_NS
 from drivers.fsk.settings import Fsk
 from drivers.fsk.transmitter import AudioTransmitter
-from drivers.modem import Air, Heard
+from drivers.modem import Air, Heard, Timing
 from drivers.transmit_limits import TransmitLimits
 from dsp.modem.frames import LEAD_BITS, MAX_FRAME_BYTES, burst_audio
-from services.link.fsk.listener import FskReceiver
+from services.link.fsk.listener import FRAME_S, FskReceiver
 
 _SILENT_AFTER_S = 30.0
+# What the planner allows for, each way. `benchmarks.link_turn_round` checks them.
+_HOST_S = 0.005
+_CARD_SHARE = 0.25  # of `latency_s`, which is the card's worst
 
 
 class FskModem:
@@ -44,8 +47,28 @@ class FskModem:
         most_bytes = min(
             (int((limits.longest_s - keying_s) * settings.bit_rate) - LEAD_BITS) // 8, MAX_FRAME_BYTES
         )
-        turn_round_s = settings.turn_round_s + settings.key_delay_s
-        self.air = Air(settings.bit_rate, LEAD_BITS, turn_round_s, True, most_bytes, keying_s)
+        # The peer unkeys in the time that we take to key, so only its receiver's recovery is waited for.
+        self.air = Air(
+            settings.bit_rate,
+            LEAD_BITS,
+            settings.deaf_s,
+            True,
+            most_bytes,
+            keying_s,
+            settings.key_delay_s,
+            slowest_turn_round_s=settings.turn_round_s
+            + settings.key_delay_s
+            + self._transmitter.overhead_s / 2,
+        )
+        receiver, card_s = station.instruments[settings.receiver].device, _CARD_SHARE * settings.latency_s
+        self.timing = Timing(
+            settings.bit_rate,
+            LEAD_BITS,
+            hearing_s=(receiver.handover_s if isinstance(receiver, Receiver) else 0.1) + FRAME_S + _HOST_S,
+            speaking_s=settings.key_delay_s + card_s,
+            tail_s=_HOST_S,
+            deaf_s=settings.deaf_s,
+        )
 
     def open(self) -> str:
         self.close()
@@ -59,9 +82,9 @@ class FskModem:
         return self._transmitter.ready_in_s(self._audio(frames))
 
     def send(self, frames: Sequence[bytes]) -> None:
-        audio, start_ns = self._audio(frames), time.time_ns()
+        audio, start_s = self._audio(frames), time.monotonic()
         self._transmitter.send(audio)
-        self._listener.ignore(start_ns, time.time_ns() + round(self._settings.deaf_s * SECOND_NS))
+        self._listener.ignore(start_s, time.monotonic() + self._settings.deaf_s)
 
     def receive(self, timeout_s: float) -> list[Heard]:
         if not self._samples:
@@ -72,7 +95,7 @@ class FskModem:
             if isinstance(message, Block):
                 self._heard_s = time.monotonic()
                 with _as_device_trouble():
-                    if heard := self._listener.push(message):
+                    if heard := self._listener.push(message, self._heard_s):
                         return heard
             elif time.monotonic() - self._heard_s > _SILENT_AFTER_S:
                 raise DeviceError(

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from drivers.modem import Timing
 from hardware_sim.radio.trails import TrailSettings, trails
 from services.link.planning.channel import SimulatedChannel
 from services.link.planning.path import Path
@@ -26,14 +27,19 @@ class LinkPlan:
     message_bytes: int = 160
     alarms_per_hour: float = 1.0
     squelch_bytes: int = 12
+    timing: Timing | None = None  # of a real modem
 
     @property
     def end_s(self) -> float:
         return self.start_s + 3600 * self.hours
 
+    @property
+    def bit_rate(self) -> float:
+        return (self.timing or self.radio.air).bit_rate
+
     def path(self, address: int) -> Path:
         seed = 256 * self.seed + address
-        return Path(trails(self.trails, seed, self.start_s), self.radio.air.bit_rate, self.ber, seed)
+        return Path(trails(self.trails, seed, self.start_s), self.bit_rate, self.ber, seed)
 
 
 def run_protocol(plan: LinkPlan) -> dict[str, Any]:
@@ -51,7 +57,9 @@ def run_protocol(plan: LinkPlan) -> dict[str, Any]:
     judges = [Judge(queue, clock) for queue in queues]
     base = Base(key, dict(enumerate(judges)), plan.radio, random_bytes)
     remotes = [(Remote(a, key, queues[a], plan.radio, random_bytes), plan.path(a)) for a in addresses]
-    channel = SimulatedChannel(base, remotes, plan.radio, plan.seed, plan.start_s, plan.squelch_bytes)
+    channel = SimulatedChannel(
+        base, remotes, plan.radio, plan.seed, plan.start_s, plan.squelch_bytes, plan.timing
+    )
     channel.run(plan.end_s)
 
     seconds = 3600 * plan.hours
@@ -64,6 +72,8 @@ def run_protocol(plan: LinkPlan) -> dict[str, Any]:
         "blocks_received": sum(s.blocks_received for s in statistics),
         "blocks_lost": sum(s.blocks_lost for s in statistics),
         "batches_refused": sum(s.batches_refused for s in statistics),
+        "turn_round_s": plan.radio.air.turn_round_s
+        + (plan.timing.hearing_s + plan.timing.speaking_s if plan.timing else 0),
         "base_duty_cycle": channel.base.keyed_s / seconds,
         "remote_duty_cycle": max(remote.keyed_s for remote in channel.remotes) / seconds,
     }
@@ -94,10 +104,7 @@ def _summary(plan: LinkPlan, payload_bits: int, delivery_times_s: list[list[floa
             waits_s += (np.array(times_s)[np.searchsorted(times_s, moments_s)] - moments_s).tolist()
     return {
         "payload_bits_per_second": payload_bits / (3600 * plan.hours),
-        "possible_bits_per_second": _open_s(plan, len(delivery_times_s))
-        * plan.radio.air.bit_rate
-        / 3600
-        / plan.hours,
+        "possible_bits_per_second": _open_s(plan, len(delivery_times_s)) * plan.bit_rate / 3600 / plan.hours,
         "messages": sum(map(len, delivery_times_s)),
         "wait_s": _spread(waits_s),  # from any moment until a remote's next delivery
     }

@@ -5,7 +5,7 @@ import secrets
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from services.link.protocol import frames
+from services.link.protocol import frames, time_transfer
 from services.link.protocol.endpoint import Endpoint, Radio
 from services.link.protocol.frames import NONCE_BYTES, Ask, FrameKind
 from services.link.protocol.keys import pair_key
@@ -14,6 +14,9 @@ from services.link.protocol.session import Session
 from services.link.protocol.statistics import Statistics
 
 _TURN_S = 10.0  # then it probes the next remote, in case one with a steady path drowns the others' calls
+_ANSWERS_TO_TIME = 8
+_ANSWER_MARGIN, _ANSWER_MARGIN_S = 1.1, 0.003
+_FORGET_TIMING_S = 1800.0  # of silence, since the remote may have become slower
 
 
 @dataclass
@@ -27,7 +30,10 @@ class _RemoteState:
 
 
 class Base(Endpoint):
-    """`mailboxes` and `statistics` go by the remotes' addresses, from 0 to 255."""
+    """`mailboxes` and `statistics` go by the remotes' addresses, from 0 to 255.
+
+    `utc_offset_s` gives UTC less the caller's clock, for the remotes that ask the time.
+    """
 
     def __init__(
         self,
@@ -35,21 +41,26 @@ class Base(Endpoint):
         mailboxes: Mapping[int, Mailbox],
         radio: Radio,
         random_bytes: Callable[[int], bytes] = secrets.token_bytes,
+        utc_offset_s: Callable[[], float] = float,
     ) -> None:
         if not mailboxes:
             raise ValueError("a base station needs at least one remote")
         super().__init__(radio)
         self.statistics = {address: Statistics() for address in mailboxes}
-        self._random_bytes = random_bytes
+        self._random_bytes, self._utc_offset_s = random_bytes, utc_offset_s
+        keys = {address: pair_key(key, address) for address in mailboxes}
         self._peers = {
             address: _RemoteState(
-                pair_key(key, address), mailbox, self.statistics[address], random_bytes(NONCE_BYTES)
+                keys[address], mailbox, self.statistics[address], self._nonce(keys[address])
             )
             for address, mailbox in mailboxes.items()
         }
         self._address = next(iter(mailboxes))
         self._turn_ends_s = -math.inf
         self._request: Ask | None = None
+        self._time_question: tuple[bytes, float] | None = None  # and when it began
+        self._burst_ends_s = -math.inf  # until its answer has been timed
+        self._listen_until_s, self._rest_share = -math.inf, 0.0
 
     @property
     def deadline_s(self) -> float:
@@ -61,13 +72,48 @@ class Base(Endpoint):
         self._asked = None
         blocks = self._requested_blocks(now_s)
         rested = self._credit(now_s) >= min(self._radio.longest_burst_s, self._radio.reserve_s)
-        wanted = blocks or self._probe(now_s, rested=rested)
+        wanted = blocks or self._time_answer(now_s) + self._probe(now_s, rested=rested)
         burst = self._transmit(wanted, now_s)
-        burst_s, keyed_s = self._radio.burst_s(wanted), self._radio.keyed_s(wanted)
+        self._booked_s, self._burst_ends_s = self._radio.keyed_s(wanted), now_s + self._radio.burst_s(wanted)
+        self._listen_until_s = self._burst_ends_s + self._answer_s(now_s)
         # Probes are spread evenly, and more thinly until there is air time saved up for blocks.
-        period_s = 0.0 if blocks else keyed_s / self._radio.steady_duty * (1 if rested else 2)
-        self._free_s = now_s + max(burst_s + self._radio.answer_s, period_s)
+        self._rest_share = 0.0 if blocks else (1 if rested else 2) / self._radio.steady_duty
+        self._free_s = max(self._listen_until_s, now_s + self._booked_s * self._rest_share)
         return burst
+
+    def unkeyed(self, keyed_s: float) -> None:
+        super().unkeyed(keyed_s)
+        self._free_s = max(self._listen_until_s, self._credit_at_s + self._booked_s * self._rest_share)
+
+    def _answer_s(self, now_s: float) -> float:
+        """How long it listens after a burst: as long as nearly all of this remote's recent answers took."""
+        peer = self._peers[self._address]
+        longest_s = (
+            self._radio.answer_s(peer.session.blocks.size_bytes) if peer.session else self._radio.answer_s()
+        )
+        answers_s, recent = peer.statistics.answers_s, peer.statistics.recent
+        if not recent or now_s - recent[-1].end_s > _FORGET_TIMING_S:
+            answers_s.clear()
+        if len(answers_s) < _ANSWERS_TO_TIME:
+            return longest_s
+        return min(_ANSWER_MARGIN * sorted(answers_s)[-2] + _ANSWER_MARGIN_S, longest_s)
+
+    def _begin_frame(self, now_s: float) -> None:
+        super()._begin_frame(now_s)
+        if 0 < (delay_s := now_s - self._burst_ends_s) < self._radio.answer_s():
+            self._peers[self._address].statistics.answers_s.append(delay_s)
+        self._burst_ends_s = -math.inf
+
+    def _nonce(self, key: bytes) -> bytes:
+        return frames.marked_nonce(key, self._random_bytes(NONCE_BYTES))
+
+    def _time_answer(self, now_s: float) -> list[bytes]:
+        asked, self._time_question = self._time_question, None
+        if not (asked and (session := self._peers[self._address].session)):
+            return []
+        question, heard_s = asked
+        held_s = now_s + self._radio.air.key_delay_s - heard_s
+        return [time_transfer.answer(session.time_key, question, heard_s + self._utc_offset_s(), held_s)]
 
     def _requested_blocks(self, now_s: float) -> list[bytes]:
         request, self._request = self._request, None
@@ -93,13 +139,15 @@ class Base(Endpoint):
         if kind is FrameKind.CALL:
             return self._take_call(frame, now_s)
         peer = self._peers[self._address]
-        if kind is FrameKind.WELCOME and frame == frames.welcome(
-            peer.key, peer.nonce, frames.nonce_in(frame)
+        if kind is FrameKind.WELCOME:
+            if not self._take_welcome(peer, frame):
+                return False
+        elif (
+            kind is FrameKind.TIME_ASK
+            and peer.session
+            and time_transfer.is_question(peer.session.time_key, frame)
         ):
-            nonces = peer.nonce + frames.nonce_in(frame)
-            peer.session = Session(peer.key, nonces, peer.mailbox, peer.statistics, at_base=True)
-            peer.nonce = self._random_bytes(NONCE_BYTES)
-            peer.statistics.sessions += 1
+            self._time_question = frame, self._began_s
         elif (
             kind <= FrameKind.SELECTIVE_ASK and peer.session and (ask := peer.session.sender.take_ask(frame))
         ):
@@ -108,6 +156,19 @@ class Base(Endpoint):
             return False
         peer.statistics.note_contact(now_s)
         return True
+
+    def _take_welcome(self, peer: _RemoteState, frame: bytes) -> bool:
+        nonce = frames.nonce_in(frame)
+        for version in (1, 2):
+            if frame == frames.welcome(peer.key, peer.nonce, nonce, version):
+                terms = {"at_base": True, "streams": self._radio.air.streams}
+                peer.session = Session(
+                    peer.key, peer.nonce + nonce, peer.mailbox, peer.statistics, version=version, **terms
+                )
+                peer.nonce = self._nonce(peer.key)
+                peer.statistics.sessions, peer.statistics.version = peer.statistics.sessions + 1, version
+                return True
+        return False
 
     def _take_call(self, frame: bytes, now_s: float) -> bool:
         address, mark = frame[1], frame[2:4]

@@ -5,18 +5,21 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from drivers.modem import Air, Heard
-from services.link.protocol.blocks import BLOCK_BYTES
+from services.link.protocol.blocks import CorrectingBlocks
 from services.link.protocol.frames import LENGTHS, Ask, FrameKind, kind_of
 from services.link.protocol.session import BlockReceiver, Session
 
-_PACKET_BYTES = 2 + BLOCK_BYTES  # for a modem of whole frames: block number, frames to follow, block
+BLOCK_BYTES = CorrectingBlocks.size_bytes  # the longest kind, and the only one in a stream of bytes
+_PACKET_HEAD_BYTES = 2  # before a block, for a modem of whole frames: its number, and the frames to follow
+_PACKET_BYTES = _PACKET_HEAD_BYTES + BLOCK_BYTES
+_WORST_STUFFING = 6 / 5  # for which such a modem's stated rate allows
 _STEP_UP_BYTES, _STEP_BACK_BYTES = 1.0, 0.04  # the guard settles where one frame in 25 is badly joined
 _MOST_GUARD_BYTES = BLOCK_BYTES // 2  # with more, few good blocks are joined and it cannot recover
 
 
 @dataclass(frozen=True)
 class Radio:
-    """Both ends need the same kind of modem. `air.turn_round_s` must cover the host's latency as well."""
+    """Both ends need the same kind of modem."""
 
     air: Air
     path_delay_s: float = 0.003
@@ -56,15 +59,17 @@ class Radio:
     def keyed_s(self, frames: list[bytes]) -> float:
         return self.burst_s(frames) + self.air.keying_s
 
-    @property
-    def answer_s(self) -> float:
-        """From the end of a burst until its answer shows: as a sync word, or else as a whole frame."""
-        shows_s = self.frame_s(0 if self.air.streams else _PACKET_BYTES)
-        return 2 * self.path_delay_s + 1.5 * self.air.turn_round_s + shows_s
+    def answer_s(self, block_bytes: int = BLOCK_BYTES) -> float:
+        """The longest from the end of a burst until its answer shows: as a sync word, or else as a whole frame."""
+        shows_s = self.frame_s(0 if self.air.streams else _PACKET_HEAD_BYTES + block_bytes)
+        return (
+            2 * self.path_delay_s + 1.5 * max(self.air.turn_round_s, self.air.slowest_turn_round_s) + shows_s
+        )
 
 
 class Endpoint(ABC):
-    """Pass on all that the modem hears, and call `poll` after that and at `deadline_s`. Send what it returns at once.
+    """Pass on all that the modem hears, and call `poll` after that and at `deadline_s`. Send what it returns at once,
+    and then call `unkeyed`.
 
     Times are seconds on any clock that never steps back.
     """
@@ -79,6 +84,8 @@ class Endpoint(ABC):
         self._pieces: list[tuple[int, bytes]] = []  # blocks expected in it, and what had come of each before
         self._pieces_done = 0
         self._bytes_done = 0
+        self._booked_s = 0.0  # for the latest burst
+        self._began_s = -math.inf  # when the first bit of the latest frame was on the air, or later
         self._guard_bytes = 12.0  # how much of a frame's end is taken for noise
 
     @property
@@ -94,11 +101,19 @@ class Endpoint(ABC):
     def _take_control(self, kind: FrameKind, frame: bytes, now_s: float) -> bool:
         """Whether the frame was genuine."""
 
+    def unkeyed(self, keyed_s: float) -> None:
+        """Learns how long the burst really took, and keeps the rest of what was booked."""
+        self._credit_s += max(self._booked_s - keyed_s, 0)
+        self._booked_s = min(keyed_s, self._booked_s)
+
     def heard(self, part: Heard, now_s: float) -> None:
         if not self._radio.air.streams:
+            # No modem sends a frame faster than its bytes alone would take.
+            self._began_s = now_s - 8 * len(part.content) / self._radio.air.bit_rate / _WORST_STUFFING
             self._take_packet(part.content, now_s)
             return
         if part.first:
+            self._began_s = (now_s if part.at_s is None else part.at_s) - self._radio.frame_s(0)
             self._begin_frame(now_s)
         if self._frame is None:
             return
@@ -125,7 +140,7 @@ class Endpoint(ABC):
         if self._asked:
             session, ask = self._asked
             self._pieces = [(n, session.receiver.start_of(n)[:start]) for n, start in ask.wanted()]
-        self._free_s = now_s + self._radio.longest_burst_s + self._radio.answer_s
+        self._free_s = now_s + self._radio.longest_burst_s + self._radio.answer_s()
 
     def _end_frame(self, now_s: float) -> None:
         self._frame = self._asked = None
@@ -161,11 +176,11 @@ class Endpoint(ABC):
 
     def _take_packet(self, frame: bytes, now_s: float) -> None:
         radio = self._radio
-        if len(frame) == _PACKET_BYTES and self._asked:
+        if self._asked and len(frame) == _PACKET_HEAD_BYTES + self._asked[0].blocks.size_bytes:
             session, ask = self._asked
             if session.receiver.take_block(ask.first + (frame[0] - ask.first) % 256, frame[2:]):
                 session.statistics.note_contact(now_s, blocks=1)
-            to_follow_s = min(1.1 * frame[1] * radio.frame_s(_PACKET_BYTES), radio.longest_burst_s)
+            to_follow_s = min(1.1 * frame[1] * radio.frame_s(len(frame)), radio.longest_burst_s)
             self._free_s = now_s + to_follow_s + radio.air.turn_round_s
         elif frame and (kind := kind_of(frame[0])) is not None and len(frame) == LENGTHS[kind]:
             self._take_control(kind, frame, now_s)
@@ -181,7 +196,8 @@ class Endpoint(ABC):
         radio = self._radio
         room_s = min(radio.longest_burst_s, self._credit(now_s)) - radio.air.keying_s - 1e-6
         if not radio.air.streams:
-            wanted = ask.wanted()[: max(int(room_s / radio.frame_s(_PACKET_BYTES)), 0)]
+            packet_s = radio.frame_s(_PACKET_HEAD_BYTES + session.blocks.size_bytes)
+            wanted = ask.wanted()[: max(int(room_s / packet_s), 0)]
             found = [(number, block) for number, _ in wanted if (block := session.sender.block(number))]
             return [bytes([n % 256, len(found) - 1 - i]) + block for i, (n, block) in enumerate(found)]
         room_bytes = min(int((room_s - radio.frame_s(0)) * radio.air.bit_rate / 8), radio.air.max_frame_bytes)
@@ -203,7 +219,7 @@ class Endpoint(ABC):
         keyed_s, credit_s = self._radio.keyed_s(frames), self._credit(now_s)
         if not frames or keyed_s > credit_s:
             return []
-        self._credit_s, self._credit_at_s = credit_s - keyed_s, now_s
+        self._credit_s, self._credit_at_s, self._booked_s = credit_s - keyed_s, now_s, keyed_s
         self._frame = None
         self._free_s = now_s + self._radio.burst_s(frames) + self._radio.air.turn_round_s
         return frames

@@ -8,6 +8,7 @@ from services.link.protocol.keys import is_signed, sign
 NONCE_BYTES = 8
 WINDOW_BLOCKS = 20
 _ASK_TAG_BYTES = 4
+_MARK_BYTES = 3
 
 
 class FrameKind(IntEnum):
@@ -15,6 +16,8 @@ class FrameKind(IntEnum):
     SELECTIVE_ASK = 0x40
     HELLO = 0x80
     WELCOME = 0x9E
+    TIME_ASK = 0xAD
+    TIME = 0xD3
     CALL = 0xE1
 
 
@@ -23,6 +26,8 @@ LENGTHS = {
     FrameKind.SELECTIVE_ASK: 9,
     FrameKind.HELLO: 13,
     FrameKind.WELCOME: 17,
+    FrameKind.TIME_ASK: 7,
+    FrameKind.TIME: 13,
     FrameKind.CALL: 6,
 }
 _KINDS = {kind.value: kind for kind in FrameKind}
@@ -73,8 +78,18 @@ def hello(key: bytes, base_nonce: bytes) -> bytes:
     return sign(key, b"hello", bytes([FrameKind.HELLO]) + base_nonce, 4)
 
 
-def welcome(key: bytes, base_nonce: bytes, remote_nonce: bytes) -> bytes:
-    return sign(key, b"welcome" + base_nonce, bytes([FrameKind.WELCOME]) + remote_nonce, 8)
+def marked_nonce(key: bytes, random_nonce: bytes) -> bytes:
+    """A base offers version 2 in its nonce, where a remote of version 1 sees nothing but chance."""
+    return sign(key, b"version 2", random_nonce[:-_MARK_BYTES], _MARK_BYTES)
+
+
+def offered_version(key: bytes, base_nonce: bytes) -> int:
+    return 2 if base_nonce == marked_nonce(key, base_nonce) else 1
+
+
+def welcome(key: bytes, base_nonce: bytes, remote_nonce: bytes, version: int) -> bytes:
+    purpose = b"welcome" if version == 1 else b"welcome 2"
+    return sign(key, purpose + base_nonce, bytes([FrameKind.WELCOME]) + remote_nonce, 8)
 
 
 def nonce_in(frame: bytes) -> bytes:

@@ -3,7 +3,7 @@
 import hashlib
 import hmac
 
-_VERSION = b"aerodaq link 1"  # ends of different versions refuse each other
+_VERSION = b"aerodaq link 1"  # of the keys, which version 2 of the protocol shares
 
 
 def tag(key: bytes, purpose: bytes, content: bytes, size: int) -> bytes:

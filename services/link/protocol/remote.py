@@ -12,6 +12,7 @@ from services.link.protocol.keys import pair_key
 from services.link.protocol.mailbox import Mailbox
 from services.link.protocol.session import Session
 from services.link.protocol.statistics import Statistics
+from services.link.protocol.time_transfer import TimeLearner
 
 _IDLE_S = 2.0  # with nothing to send it still answers this often, so that the base sees the trails
 _CALLS_IN_A_ROW = 4  # then it pauses, in case its calls collide with another remote's answers
@@ -28,6 +29,7 @@ class Remote(Endpoint):
     ) -> None:
         super().__init__(radio)
         self.statistics = Statistics()
+        self.base_time = TimeLearner()
         self._address = address
         self._key = pair_key(key, address)
         self._mailbox = mailbox
@@ -59,12 +61,17 @@ class Remote(Endpoint):
         if kind is FrameKind.HELLO and frame == frames.hello(self._key, frames.nonce_in(frame)):
             self._reply = partial(self._welcome, frames.nonce_in(frame))
             return True
+        if kind is FrameKind.TIME and self._session:
+            return self.base_time.take_answer(self._session.time_key, frame, self._began_s)
         if kind <= FrameKind.SELECTIVE_ASK:
             for session in (self._session, self._offered):
                 if session and (ask := session.sender.take_ask(frame)):
                     if session is self._offered:
                         self._session, self._offered = session, None
-                        self.statistics.sessions += 1
+                        self.statistics.sessions, self.statistics.version = (
+                            self.statistics.sessions + 1,
+                            session.version,
+                        )
                     self.statistics.note_contact(now_s)
                     self._calls = 0
                     self._reply = partial(self._serve, session, ask)
@@ -74,12 +81,17 @@ class Remote(Endpoint):
         return False
 
     def _welcome(self, base_nonce: bytes, now_s: float) -> list[bytes]:
-        nonce = self._random_bytes(NONCE_BYTES)
-        self._offered = Session(self._key, base_nonce + nonce, self._mailbox, self.statistics, at_base=False)
-        return [frames.welcome(self._key, base_nonce, nonce)]
+        nonce, version = self._random_bytes(NONCE_BYTES), frames.offered_version(self._key, base_nonce)
+        terms = {"at_base": False, "streams": self._radio.air.streams}
+        self._offered = Session(
+            self._key, base_nonce + nonce, self._mailbox, self.statistics, version=version, **terms
+        )
+        return [frames.welcome(self._key, base_nonce, nonce, version)]
 
     def _serve(self, session: Session, ask: Ask, now_s: float) -> list[bytes]:
         """When both ends have mail, they take turns."""
+        if session.version > 1 and now_s >= self.base_time.due_s:
+            return [self.base_time.question(session.time_key, now_s + self._radio.air.key_delay_s)]
         if (self._gave_way or not ask.has_mail) and (burst := self._answer(session, ask, now_s)):
             self._gave_way = False
             return burst

@@ -8,7 +8,7 @@ from collections import deque
 
 import msgspec
 
-from services.link.protocol import blocks
+from services.link.protocol.blocks import Blocks, CorrectingBlocks, ShortBlocks
 from services.link.protocol.frames import WINDOW_BLOCKS, Ask
 from services.link.protocol.keys import is_signed, sign, tag
 from services.link.protocol.mailbox import MAX_MESSAGE_BYTES, Mailbox
@@ -20,8 +20,8 @@ _BATCH_FLAG = 0x8000  # so that a length never starts like padding
 
 
 class BlockSender:
-    def __init__(self, key: bytes, mailbox: Mailbox) -> None:
-        self._key = key
+    def __init__(self, key: bytes, form: Blocks, mailbox: Mailbox) -> None:
+        self._key, self._form = key, form
         self._mailbox = mailbox
         self._acknowledged = 0
         self._blocks: list[bytes] = []  # from the first that is not acknowledged
@@ -41,7 +41,7 @@ class BlockSender:
         del self._blocks[: ask.first - self._acknowledged]
         self._acknowledged = ask.first
         for message_id, end in list(self._unconfirmed.items()):
-            if end <= ask.first * blocks.DATA_BYTES:
+            if end <= ask.first * self._form.data_bytes:
                 self._mailbox.confirm(message_id)
                 del self._unconfirmed[message_id]
         return ask
@@ -49,12 +49,17 @@ class BlockSender:
     def block(self, number: int) -> bytes | None:
         """Made as late as can be, so that an urgent message has little ahead of it."""
         while number >= (made := self._acknowledged + len(self._blocks)):
-            while len(self._unsent) < blocks.DATA_BYTES and self._add_batch(made * blocks.DATA_BYTES):
+            while len(self._unsent) < self._form.data_bytes and self._add_batch(made * self._form.data_bytes):
                 pass
             if not self._unsent:
                 return None
-            content, self._unsent = self._unsent[: blocks.DATA_BYTES], self._unsent[blocks.DATA_BYTES :]
-            self._blocks.append(blocks.encode(self._key, made, content.ljust(blocks.DATA_BYTES, b"\0")))
+            content, self._unsent = (
+                self._unsent[: self._form.data_bytes],
+                self._unsent[self._form.data_bytes :],
+            )
+            self._blocks.append(
+                self._form.encode(self._key, made, content.ljust(self._form.data_bytes, b"\0"))
+            )
         return self._blocks[number - self._acknowledged]
 
     def _add_batch(self, unsent_from: int) -> bool:
@@ -81,9 +86,9 @@ class BlockSender:
 
 
 class BlockReceiver:
-    def __init__(self, key: bytes, mailbox: Mailbox, statistics: Statistics) -> None:
+    def __init__(self, key: bytes, form: Blocks, mailbox: Mailbox, statistics: Statistics) -> None:
         self.broken = False  # the stream cannot go on, and nothing more may be acknowledged
-        self._key = key
+        self._key, self._form = key, form
         self._mailbox = mailbox
         self._statistics = statistics
         self._first = 0
@@ -113,7 +118,7 @@ class BlockReceiver:
     def take_block(self, number: int, block: bytes) -> bool:
         if self.broken or not self.lacks(number):
             return False
-        if (decoded := blocks.decode(self._key, number, block)) is None:
+        if (decoded := self._form.decode(self._key, number, block)) is None:
             self._statistics.blocks_lost += 1
             return False
         self._held[number], corrected = decoded
@@ -149,9 +154,20 @@ class BlockReceiver:
 class Session:
     """Its keys come from a fresh nonce of each end, so nothing from another session passes."""
 
-    def __init__(self, key: bytes, nonces: bytes, mailbox: Mailbox, statistics: Statistics, *, at_base: bool):
+    def __init__(
+        self,
+        key: bytes,
+        nonces: bytes,
+        mailbox: Mailbox,
+        statistics: Statistics,
+        *,
+        at_base: bool,
+        version: int,
+        streams: bool,
+    ):
         up, down = tag(key, b"up", nonces, 32), tag(key, b"down", nonces, 32)
-        self.mark = tag(key, b"mark", nonces, 2)
-        self.statistics = statistics
-        self.sender = BlockSender(down if at_base else up, mailbox)
-        self.receiver = BlockReceiver(up if at_base else down, mailbox, statistics)
+        self.mark, self.time_key = tag(key, b"mark", nonces, 2), tag(key, b"time", nonces, 32)
+        self.version, self.statistics = version, statistics
+        self.blocks = CorrectingBlocks() if streams or version == 1 else ShortBlocks()
+        self.sender = BlockSender(down if at_base else up, self.blocks, mailbox)
+        self.receiver = BlockReceiver(up if at_base else down, self.blocks, mailbox, statistics)

@@ -24,6 +24,10 @@ class Statistics:
     blocks_lost: int = 0
     bytes_corrected: int = 0
     batches_refused: int = 0  # their authentication failed
+    version: int | None = None  # of the protocol, in the latest session
+    answers_s: deque[float] = field(
+        default_factory=lambda: deque(maxlen=16)
+    )  # from our bursts to their sync words
 
     def note_contact(self, now_s: float, blocks: int = 0) -> None:
         if not self.recent or now_s - self.recent[-1].end_s > _TRAIL_GAP_S:

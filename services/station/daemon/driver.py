@@ -17,6 +17,7 @@ from daq.bus.keys import Right
 from daq.bus.messages import Watermark
 from daq.errors import DeviceError, InputError, StationError
 from daq.plugins import find
+from daq.time.base_clock import BaseClock
 from daq.time.clock import Stamp
 from daq.time.stream import Finished, Stopped, Stream
 from drivers.base import Driver
@@ -43,6 +44,7 @@ class _Acquisition(Stream):
         self._counter = SampleCounter(context.config.state_dir / f"{context.process}.count")
         super().__init__(instrument.name, self._counter.next_sample)
         self.clock.latest_ns = self._counter.latest_ns
+        self.clock.base = BaseClock(context.config.state_dir) if context.config.link else None
         self._context = context
         self._driver: Driver = find("drivers", instrument.driver).build(instrument.device)
         self._device = instrument.device

@@ -72,9 +72,9 @@ class Supervised:
 
     def _start(self, config: StationConfig) -> None:
         self._heartbeats, theirs = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
-        # A driver is only woken, should it be frozen: it sees its input end, and turns its transmitter
-        # off. The rest are safe to kill at any moment.
-        on_our_death = signal.SIGCONT if self.name in config.drivers else signal.SIGKILL
+        # A driver or the link is only woken, should it be frozen: it sees its input end, and turns its
+        # transmitter off. The rest are safe to kill at any moment.
+        on_our_death = signal.SIGCONT if self.name in (*config.drivers, "link") else signal.SIGKILL
         try:
             self._child = spawn(
                 "services.station.daemon.child",

@@ -35,7 +35,8 @@ _GAUGES = {
     "clock_synchronised": "1 if the host's clock is disciplined",
     "clock_drift_ppm": "How much faster the device's clock runs than the host's",
     "clock_drift_err_ppm": "How far that drift may be off",
-    "clock_error_s": "The kernel's bound on the error of the host's clock",
+    "clock_error_s": "A bound on the error of the host's clock",
+    "clock_offset_s": "How far the host's clock is ahead of that of the link's base",
 }
 
 

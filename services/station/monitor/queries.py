@@ -80,7 +80,9 @@ class Queries:
 
     def _link(self, role: str, process: dict[str, Any]) -> dict[str, Any]:
         known = {"role": role, "state": process["state"], "detail": process["detail"]}
-        return known | {"peers": {}, "streams": {}, "received": []} | self._health.facts("link")
+        return (
+            known | {"peers": {}, "streams": {}, "received": [], "clock": None} | self._health.facts("link")
+        )
 
     def _remote_streams(self) -> dict[str, list[str]]:
         """With their kinds of product."""

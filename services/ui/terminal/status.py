@@ -71,4 +71,5 @@ def _figure(value: float | None, form: str) -> str:
 def _clock(clock: dict[str, float]) -> str:
     if "synchronised" not in clock:
         return "unknown"
-    return "synchronised" if clock["synchronised"] else "not synchronised"
+    state = "synchronised" if clock["synchronised"] else "not synchronised"
+    return state + (f", {clock['offset_s']:+.3f} s from the base" if "offset_s" in clock else "")

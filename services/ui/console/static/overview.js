@@ -51,9 +51,10 @@ function loss({ samples_lost: lost, samples_received: received, gaps }) {
   return `${count(lost)} samples (${+((100 * lost) / (lost + received)).toPrecision(2)} %), ${count(gaps)} gaps`;
 }
 
-function clock({ synchronised, error_s: errorS, drift_ppm: drift, drift_err_ppm: driftError }) {
+function clock({ synchronised, error_s: errorS, drift_ppm: drift, drift_err_ppm: driftError, offset_s: offsetS }) {
   const parts = [{ 0: "not synchronised", 1: "synchronised" }[synchronised] ?? "unknown"];
   if (synchronised && errorS != null) parts.push(`within ${+(1000 * errorS).toPrecision(2)} ms`);
+  if (offsetS != null) parts.push(`${offsetS.toFixed(3)} s from the base`);
   if (drift != null) parts.push(`drift ${drift.toFixed(1)}${driftError ? ` ± ${driftError.toFixed(1)}` : ""} ppm`);
   return parts.join(", ");
 }
@@ -88,6 +89,7 @@ function peerCard(link, name, peer) {
     ["Queue", waiting.join(", ") || "empty"],
     ["Messages", `${count(peer.sent)} sent, ${count(peer.received)} received, ${count(peer.dropped)} dropped`],
     ["Trails", count(peer.trails)],
+    ...(link.clock ? [["Clock", `${link.clock.offset_s.toFixed(3)} ± ${link.clock.error_s.toFixed(3)} s from the base`]] : []),
     ["Latest", ...(lines.length ? lines.map((text) => element("div", {}, text)) : ["none yet"])],
   ]);
   return card("third", [element("h2", {}, `Link to ${name}`), badge(link.state)], rows);
