@@ -47,11 +47,11 @@ class FskModem:
         most_bytes = min(
             (int((limits.longest_s - keying_s) * settings.bit_rate) - LEAD_BITS) // 8, MAX_FRAME_BYTES
         )
-        # The peer unkeys in the time that we take to key, so only its receiver's recovery is waited for.
+        # The peer unkeys in the time that we take to key, and its receiver recovers while our transmitter comes up.
         self.air = Air(
             settings.bit_rate,
             LEAD_BITS,
-            settings.deaf_s,
+            max(settings.deaf_s - settings.key_delay_s, 0),
             True,
             most_bytes,
             keying_s,
