@@ -73,7 +73,7 @@ def wrong_clock(folder: Path, offset_s: float) -> dict[str, str]:
 
 
 @contextmanager
-def _started(*arguments: str | Path, **environment: str) -> Iterator[None]:
+def started(*arguments: str | Path, **environment: str) -> Iterator[None]:
     with subprocess.Popen(
         [AERODAQ, *arguments], env=os.environ | environment, stdout=subprocess.DEVNULL
     ) as process:
@@ -103,12 +103,12 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         base, remote = two_stations(Path(folder), free_ports(8))
         for config, clock in (base, {}), (remote, wrong_clock(Path(folder), options.offset_s)):
-            stack.enter_context(_started("sim", config.path))
-            stack.enter_context(_started("run", config.path, "--only", "driver,link,monitor", **clock))
+            stack.enter_context(started("sim", config.path))
+            stack.enter_context(started("run", config.path, "--only", "driver,link,monitor", **clock))
         far, near = (Station(each.monitor.control_address, timeout_s=60) for each in (remote, base))
         while not far.status()["link"]["clock"]:
             time.sleep(1)
-        asked, answered, end_s = set(), set(), time.monotonic() + options.seconds
+        asked, answered, end_s = _bursts(base), _bursts(remote), time.monotonic() + options.seconds
         while time.monotonic() < end_s:
             time.sleep(2)
             asked, answered = asked | _bursts(base), answered | _bursts(remote)

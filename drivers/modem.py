@@ -30,6 +30,7 @@ class Timing:
     speaking_s: float = 0.0  # from `send` until the first bit
     tail_s: float = 0.0  # from the last bit until it is unkeyed
     deaf_s: float = 0.0  # from then until it listens
+    settling_s: float = 0.0  # and until `send` returns
     waits_out_booking: bool = False  # it cannot tell when a burst is over, so `send` assumes the worst
 
 
@@ -57,8 +58,8 @@ class Modem(Protocol):
     def ready_in_s(self, frames: Sequence[bytes]) -> float:
         """How long the transmitter's duty cycle makes this burst wait."""
 
-    def send(self, frames: Sequence[bytes]) -> None:
-        """Sends one burst and returns once it is unkeyed. ValueError if that would break a limit."""
+    def send(self, frames: Sequence[bytes]) -> float:
+        """Sends one burst, and returns for how long it may have been keyed. ValueError if that would break a limit."""
 
     def receive(self, timeout_s: float) -> list[Heard]:
         """Returns as soon as there is anything."""

@@ -60,8 +60,8 @@ class TransmitLimits:
         if self._journal:
             self._journal.note(self._bursts)
 
-    def release(self) -> None:
-        """The latest burst is over, so what is left of its booking no longer counts."""
+    def release(self, unkeyed_s: float) -> None:
+        """The latest burst was over at this time, so what is left of its booking no longer counts."""
         start_s, end_s = self._bursts.pop()
-        self._bursts.append((start_s, min(end_s, self._clock())))
+        self._bursts.append((start_s, min(end_s, unkeyed_s)))
         self._keyed_s -= end_s - self._bursts[-1][1]

@@ -13,7 +13,7 @@ _EARLIEST_NS = parse_rfc3339("2025-01-01T00:00:00Z")  # older than this software
 _LATEST_NS = parse_rfc3339("2075-01-01T00:00:00Z")
 _MAX_LEAP_NS = 30 * DAY_NS
 _MIN_STEP_NS = SECOND_NS // 10
-_TIME_ERROR = 5  # adjtimex's answer when nothing disciplines the clock
+_UNDISCIPLINED_US = 16_000_000  # the kernel's bound on the error grows to this when nothing holds the clock
 _DRIFT_MEASUREMENTS = 200
 
 
@@ -106,9 +106,12 @@ _adjtimex = getattr(ctypes.CDLL(None), "adjtimex", None)
 
 
 def _kernel_discipline() -> tuple[bool | None, float | None]:
-    """Whether NTP or the like holds the clock, and its bound on the error."""
+    """Whether NTP or the like holds the clock, and its bound on the error.
+
+    The kernel's own flag is no guide: chrony leaves it at unsynchronised unless it has `rtcsync`.
+    """
     timex = _Timex()
     state = _adjtimex(ctypes.byref(timex)) if _adjtimex else -1
     if state < 0:
         return None, None
-    return (False, None) if state == _TIME_ERROR else (True, timex.max_error_us / 1e6)
+    return (True, timex.max_error_us / 1e6) if timex.max_error_us < _UNDISCIPLINED_US else (False, None)

@@ -15,6 +15,8 @@ _TIMEOUT_S = 0.4  # a key that is slow to answer must still leave time to unkey 
 
 
 class Key(Protocol):
+    settling_s: float  # `set` returns so long after it has unkeyed
+
     def set(self, keyed: bool) -> None:
         """Connects first if need be."""
 
@@ -22,6 +24,8 @@ class Key(Protocol):
 
 
 class SerialKey:
+    settling_s = 0.0
+
     def __init__(self, port: str, line: str, *, exclusive: bool = True) -> None:
         self._name, self._line, self._exclusive = port, line, exclusive
         self._port: serial.Serial | None = None
@@ -55,6 +59,8 @@ class SerialKey:
 
 
 class RigctldKey:
+    settling_s = 0.05  # Hamlib 4 waits for the rig's relays
+
     def __init__(self, address: str) -> None:
         self._address = address
         self._socket: socket.socket | None = None

@@ -21,6 +21,7 @@ from drivers.transmit_limits import TransmitLimits
 _log = logging.getLogger(__name__)
 _KEYING_S = 0.02  # allowed for keying and unkeying
 _STALLED_AFTER_S = 1.0
+_BUFFER_SHARE = 1.5  # of the latency that PortAudio states, which leaves out one period
 
 
 class AudioTransmitter:
@@ -30,6 +31,7 @@ class AudioTransmitter:
         self._settings, self._limits = settings, limits
         self.overhead_s = settings.key_delay_s + settings.latency_s + _KEYING_S  # booked with each burst
         self._key = key_of(settings.key, settings.key_address)
+        self.settling_s = self._key.settling_s
         self._guard = KeyGuard(settings.key, settings.key_address)
         self._maybe_keyed = False
         self._stream: Any = None
@@ -63,15 +65,17 @@ class AudioTransmitter:
     def ready_in_s(self, audio: np.ndarray) -> float:
         return self._limits.ready_in_s(self._booked_s(audio))
 
-    def send(self, audio: np.ndarray) -> None:
-        """`audio` is within ±1. Returns once unkeyed. ValueError if it would break a limit."""
+    def send(self, audio: np.ndarray) -> float:
+        """`audio` is within ±1. Returns when it was unkeyed, on the monotonic clock. ValueError past a limit."""
         settings = self._settings
         if not self._stream or self._is_playing:
             raise DeviceError(f"{settings.audio_device} is not open")
-        frames = np.zeros((len(audio), settings.audio_output + 1), np.int16)
-        frames[:, -1] = np.rint(32767 * settings.level * audio)
+        # On ALSA, PortAudio's `stop` throws away what is still in the card's buffer. That must be silence.
+        silence = round(_BUFFER_SHARE * self._stream.latency * settings.audio_rate_hz)
+        frames = np.zeros((len(audio) + silence, settings.audio_output + 1), np.int16)
+        frames[: len(audio), -1] = np.rint(32767 * settings.level * audio)
         errors: list[Exception] = []
-        player = threading.Thread(target=self._play, args=(frames, errors), daemon=True)
+        player = threading.Thread(target=self._play, args=(frames, len(audio), errors), daemon=True)
         self._limits.claim(self._booked_s(audio))
         deadline_s = time.monotonic() + self._booked_s(audio) - _KEYING_S / 2
         self._guard.arm(deadline_s)
@@ -84,8 +88,8 @@ class AudioTransmitter:
             player.join(max(deadline_s - time.monotonic(), 0))
             was_cut = player.is_alive()
         finally:
-            self._unkey()
-        self._limits.release()
+            unkeyed_s = self._unkey()
+        self._limits.release(unkeyed_s)
         player.join(_STALLED_AFTER_S)
         if errors or player.is_alive():
             fault = errors[0] if errors else "its output has stalled"
@@ -94,6 +98,7 @@ class AudioTransmitter:
             _log.warning(
                 "unkeyed before %s had finished; if this is frequent, raise latency_s", settings.audio_device
             )
+        return unkeyed_s
 
     def close(self) -> None:
         if self._maybe_keyed:
@@ -114,20 +119,22 @@ class AudioTransmitter:
     def _booked_s(self, audio: np.ndarray) -> float:
         return len(audio) / self._settings.audio_rate_hz + self.overhead_s
 
-    def _unkey(self) -> None:
+    def _unkey(self) -> float:
+        asked_s = time.monotonic()
         try:
             self._key.set(False)
         except DeviceError:
             self._key.set(False)  # on a new connection
-        self._maybe_keyed = False
+        self._maybe_keyed, unkeyed_s = False, max(asked_s, time.monotonic() - self._key.settling_s)
         self._guard.disarm()
+        return unkeyed_s
 
-    def _play(self, frames: np.ndarray, errors: list[Exception]) -> None:
-        end_s = time.monotonic() + len(frames) / self._settings.audio_rate_hz
+    def _play(self, frames: np.ndarray, sounding: int, errors: list[Exception]) -> None:
+        end_s = time.monotonic() + sounding / self._settings.audio_rate_hz
         try:
             self._stream.start()
             self._stream.write(frames)
-            self._stream.stop(ignore_errors=False)  # which waits until all is played
+            self._stream.stop(ignore_errors=False)
         except Exception as error:
             errors.append(error)
         else:

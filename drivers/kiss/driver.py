@@ -78,7 +78,8 @@ class KissModem:
         sure_rate = settings.bit_rate / _WORST_STUFFING
         header_bits = 8 * ax25.HEADER_BYTES * bool(settings.callsign)
         lead_bits = int(self._keying_s * sure_rate) + 1 + _FLAG_BITS + _CHECK_BITS + header_bits
-        self.air = Air(sure_rate, lead_bits, settings.turn_round_s, False, _MAX_FRAME_BYTES)
+        pause_s = max(settings.turn_round_s, settings.tx_tail_ms / 1000)  # the peer is deaf during its tail
+        self.air = Air(sure_rate, lead_bits, pause_s, False, _MAX_FRAME_BYTES)
         line_s = _HOST_S + 10 * _USUAL_WIRE_BYTES / settings.baud * bool(settings.port)
         self.timing = Timing(
             settings.bit_rate / _USUAL_STUFFING,
@@ -107,7 +108,7 @@ class KissModem:
     def ready_in_s(self, frames: Sequence[bytes]) -> float:
         return self._limits.ready_in_s(self.keyed_s(frames))
 
-    def send(self, frames: Sequence[bytes]) -> None:
+    def send(self, frames: Sequence[bytes]) -> float:
         keyed_s = self.keyed_s(frames)
         self._limits.claim(keyed_s)
         wire = b"".join(self._framed(_DATA, self._wrapped(frame)) for frame in frames)
@@ -117,6 +118,7 @@ class KissModem:
             self._write(wire)
         # KISS does not say when the modem has finished.
         time.sleep(keyed_s + (10 * len(wire) / self._settings.baud if self._settings.port else 0))
+        return keyed_s
 
     def receive(self, timeout_s: float) -> list[Heard]:
         deadline_s = time.monotonic() + timeout_s
@@ -140,8 +142,8 @@ class KissModem:
         values = {
             _TX_DELAY: self._settings.tx_delay_ms // 10,
             _TX_TAIL: self._settings.tx_tail_ms // 10,
-            _PERSISTENCE: 255,
-            _SLOT_TIME: 0,
+            _PERSISTENCE: 250,  # this and the next are the most eager that Dire Wolf takes without a warning
+            _SLOT_TIME: 2,
             _FULL_DUPLEX: 1,
         }
         self._write(b"".join(self._framed(key, bytes([value])) for key, value in values.items()))

@@ -24,6 +24,14 @@ class Kiss(Section, frozen=True, kw_only=True):
     callsign: str = ""  # with one, frames travel as AX.25
     duty_cycle: Annotated[float, Meta(ge=0.02, le=1)] = 0.5  # of any minute
 
+    @property
+    def warnings(self) -> list[str]:
+        if not (self.address and self.callsign and (self.tx_delay_ms < 40 or self.tx_tail_ms < 50)):
+            return []
+        return [
+            "if this is Dire Wolf, its sound card may cut frames short; use tx_delay_ms = 40 and tx_tail_ms = 50"
+        ]
+
     def __post_init__(self) -> None:
         if bool(self.port) == bool(self.address):
             raise ValueError('port: give either a serial port, or address = "HOST:PORT"')

@@ -9,7 +9,7 @@ from daq.config.block_settings import ReceiverBlockSettings
 from daq.config.receiver import Receiver
 from daq.config.section import Positive
 
-_MODEM_BLOCK_S = 0.005
+_MODEM_BLOCK_S = 0.01
 _Name = Annotated[str, Meta(min_length=1, pattern=r"^[^\x00-\x1f]+$")]
 
 

@@ -15,6 +15,7 @@ from hardware_sim.transports.alsa import VirtualDevice
 from hardware_sim.transports.line_server import LineServer
 
 _IDLE_S = 0.003
+_RELAYS_S = 0.05  # that Hamlib waits after unkeying
 _KEPT_NS = 5 * SECOND_NS
 _CARD_NS = 5_000_000  # from a write until its sound, as on USB
 
@@ -54,6 +55,7 @@ class FmTransmitter:
         match line.split():
             case [b"T", b"0" | b"1" | b"2" | b"3" as state]:
                 self._keyed = state != b"0"
+                time.sleep(_RELAYS_S * (not self._keyed))
                 return b"RPRT 0\n"
             case [b"t"]:
                 return b"%d\n" % self._keyed

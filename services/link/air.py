@@ -91,8 +91,6 @@ class AirThread(Thread):
         try:
             if (wait_s := modem.ready_in_s(burst)) <= _LONGEST_WAIT_S:
                 time.sleep(wait_s)
-                sent_s = time.monotonic()
-                modem.send(burst)
-                endpoint.unkeyed(time.monotonic() - sent_s)
+                endpoint.unkeyed(modem.send(burst))
         except ValueError as error:  # to the protocol it is a burst that no trail carried
             _log.warning("a burst was withheld: %s", error)

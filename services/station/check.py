@@ -74,9 +74,7 @@ def _examine_link(config: StationConfig, link: Link, transmit: bool) -> Report:
             figures = {"Device": modem.open()}
             if transmit:
                 time.sleep(modem.ready_in_s(_TEST_BURST))
-                started_s = time.monotonic()
-                modem.send(_TEST_BURST)
-                figures["Burst"] = f"keyed and unkeyed within {1000 * (time.monotonic() - started_s):.0f} ms"
-            return Report(figures, [])
+                figures["Burst"] = f"keyed for {1000 * modem.send(_TEST_BURST):.0f} ms"
+            return Report(figures, link.kiss.warnings if link.modem == "kiss" else [])
     except DeviceError as error:
         return Report({"Device": f"NO ANSWER: {error}"}, [], has_answered=False)

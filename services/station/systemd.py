@@ -23,14 +23,16 @@ StartLimitIntervalSec=0
 [Service]
 Type=notify
 User={user}
-SupplementaryGroups=dialout audio
+SupplementaryGroups=dialout audio plugdev
 ExecStart={command}
 ExecReload=/bin/sh -c "kill -HUP $$MAINPID"
 WatchdogSec=60
 Restart=always
 RestartSec=5
-# Only the supervisor is told to stop, so that it can stop the others in the order of the data's flow.
-KillMode=mixed
+# The supervisor stops the others in the order of the data's flow. Should it die, they get SIGTERM and not
+# SIGKILL, so that they can turn their transmitters off.
+ExecStop=-/bin/sh -c "kill $$MAINPID; while kill -0 $$MAINPID 2>/dev/null; do sleep 0.1; done"
+KillMode=control-group
 TimeoutStopSec=120
 SyslogIdentifier=aerodaq
 CacheDirectory=aerodaq
@@ -64,6 +66,7 @@ _SYSUSERS = """\
 u {user} - "aerodaq station"
 m {user} dialout
 m {user} audio
+m {user} plugdev
 """
 _READ, _ENTER = 4, 1
 

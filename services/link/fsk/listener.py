@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from itertools import chain
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from drivers.modem import Heard
 from dsp.modem.demodulator import Demodulator, Part, least_rate_hz
 from services.chains.baseband import FLAT_SHARE, Frame, Tuner
 
-FRAME_S = 0.002
+FRAME_S = 0.0025
 _SAMPLES_PER_BIT = 8
 _MOST_DEAF_SPANS = 256  # if the receiver is away, nothing else clears them
 _WINDOW_S = 3.0
@@ -39,11 +40,12 @@ class FskReceiver:
         """Samples taken in this span count as silence, however late they come."""
         self._deaf.append((start_s, end_s))
 
-    def push(self, block: Block, arrived_s: float) -> list[Heard]:
-        self._clock.note(block, arrived_s)
+    def push(self, blocks: list[Block], arrived_s: float) -> list[Heard]:
+        for block in blocks:
+            self._clock.note(block, arrived_s)
         heard: list[Heard] = []
         run: list[np.ndarray] = []  # demodulated together, which is much cheaper
-        for frame in self._tuner.push(block):
+        for frame in chain.from_iterable(map(self._tuner.push, blocks)):
             if not frame.follows:
                 heard += self._demodulate(run) + self.flush()
                 self._demodulator, self._first, run = (

@@ -23,8 +23,10 @@ from dsp.modem.frames import LEAD_BITS, MAX_FRAME_BYTES, burst_audio
 from services.link.fsk.listener import FRAME_S, FskReceiver
 
 _SILENT_AFTER_S = 30.0
-# What the planner allows for, each way. `benchmarks.link_turn_round` checks them.
-_HOST_S = 0.005
+_MOST_BLOCKS = 200
+# What the planner allows for. `benchmarks.link_turn_round` measures their sum.
+_HOST_S = 0.0125
+_UNKEYING_S = 0.005
 _CARD_SHARE = 0.25  # of `latency_s`, which is the card's worst
 
 
@@ -66,8 +68,9 @@ class FskModem:
             LEAD_BITS,
             hearing_s=(receiver.handover_s if isinstance(receiver, Receiver) else 0.1) + FRAME_S + _HOST_S,
             speaking_s=settings.key_delay_s + card_s,
-            tail_s=_HOST_S,
+            tail_s=_UNKEYING_S,
             deaf_s=settings.deaf_s,
+            settling_s=self._transmitter.settling_s,
         )
 
     def open(self) -> str:
@@ -81,21 +84,19 @@ class FskModem:
     def ready_in_s(self, frames: Sequence[bytes]) -> float:
         return self._transmitter.ready_in_s(self._audio(frames))
 
-    def send(self, frames: Sequence[bytes]) -> None:
+    def send(self, frames: Sequence[bytes]) -> float:
         audio, start_s = self._audio(frames), time.monotonic()
-        self._transmitter.send(audio)
-        self._listener.ignore(start_s, time.monotonic() + self._settings.deaf_s)
+        unkeyed_s = self._transmitter.send(audio)
+        self._listener.ignore(start_s, unkeyed_s + self._settings.deaf_s)
+        return unkeyed_s - start_s
 
     def receive(self, timeout_s: float) -> list[Heard]:
-        if not self._samples:
-            raise DeviceError("the FSK modem is not open")
         deadline_s = time.monotonic() + timeout_s
         while True:
-            message = self._samples.receive(max(deadline_s - time.monotonic(), 0))
-            if isinstance(message, Block):
+            if blocks := self._waiting_blocks(max(deadline_s - time.monotonic(), 0)):
                 self._heard_s = time.monotonic()
                 with _as_device_trouble():
-                    if heard := self._listener.push(message, self._heard_s):
+                    if heard := self._listener.push(blocks, self._heard_s):
                         return heard
             elif time.monotonic() - self._heard_s > _SILENT_AFTER_S:
                 raise DeviceError(
@@ -109,6 +110,16 @@ class FskModem:
         samples, self._samples = self._samples, None
         if samples:
             samples.close()
+
+    def _waiting_blocks(self, timeout_s: float) -> list[Block]:
+        """All of them: a host that has fallen behind then catches up, and answers no probe that is long past."""
+        if not self._samples:
+            raise DeviceError("the FSK modem is not open")
+        blocks: list[Block] = []
+        while len(blocks) < _MOST_BLOCKS and (message := self._samples.receive(timeout_s)):
+            blocks += [message] if isinstance(message, Block) else []
+            timeout_s = 0
+        return blocks
 
     def _audio(self, frames: Sequence[bytes]) -> np.ndarray:
         if (longest := max(map(len, frames), default=0)) > self.air.max_frame_bytes:

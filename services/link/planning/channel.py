@@ -41,7 +41,7 @@ class SimulatedChannel:
         timing: Timing | None = None,
     ) -> None:
         self._timing = timing or Timing(
-            radio.air.bit_rate, radio.air.lead_bits, deaf_s=radio.air.turn_round_s
+            radio.air.bit_rate, radio.air.lead_bits, deaf_s=radio.air.turn_round_s, waits_out_booking=True
         )
         self.now_s = start_s
         self.base = ChannelEnd(base)
@@ -93,11 +93,11 @@ class SimulatedChannel:
         timing = self._timing
         lengths_s = [self._frame_s(timing.wrapper_bytes + len(frame)) for frame in burst]
         keyed_s = timing.speaking_s + sum(lengths_s) + timing.tail_s
-        held_s = self._radio.keyed_s(burst) if timing.waits_out_booking else keyed_s
-        sender.endpoint.unkeyed(held_s)
+        counted_s = self._radio.keyed_s(burst) if timing.waits_out_booking else keyed_s
+        sender.endpoint.unkeyed(counted_s)
         sender.keyed_s += keyed_s
         sender._sending_until_s, sender._deaf_until_s = (
-            self.now_s + held_s,
+            self.now_s + counted_s + timing.settling_s,
             self.now_s + keyed_s + timing.deaf_s,
         )
         sender._deaf_from_s = self.now_s

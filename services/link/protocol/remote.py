@@ -29,7 +29,7 @@ class Remote(Endpoint):
     ) -> None:
         super().__init__(radio)
         self.statistics = Statistics()
-        self.base_time = TimeLearner()
+        self.base_time = TimeLearner(radio.path_delay_s)
         self._address = address
         self._key = pair_key(key, address)
         self._mailbox = mailbox

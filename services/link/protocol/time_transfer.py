@@ -35,7 +35,8 @@ def answer(key: bytes, question: bytes, heard_utc_s: float, held_s: float) -> by
 class TimeLearner:
     """Its times are those at which a frame's first bit was on the air, as nearly as they are known."""
 
-    def __init__(self) -> None:
+    def __init__(self, path_delay_s: float = 0.0) -> None:
+        self._path_delay_s = path_delay_s  # which is alike both ways
         self.fix: ClockFix | None = None
         self._exchanges: deque[ClockFix] = deque()
         self._asked: tuple[bytes, float] | None = None
@@ -58,7 +59,13 @@ class TimeLearner:
         base_heard_s, held_s = (int.from_bytes(part) * _TICK_S for part in (frame[1:7], frame[7:9]))
         one_way_s = (heard_s - sent_s - held_s) / 2
         self.fix = fix = self._learn(
-            ClockFix(heard_s, base_heard_s - sent_s - one_way_s, abs(one_way_s) + _TICK_S, 0.0, _WORST_DRIFT)
+            ClockFix(
+                heard_s,
+                base_heard_s - sent_s - one_way_s,
+                abs(one_way_s - self._path_delay_s) + _TICK_S,
+                0.0,
+                _WORST_DRIFT,
+            )
         )
         self._poor_tries = self._poor_tries + 1 if fix.error_s > _AIM_S else 0
         if not 0 < self._poor_tries <= _QUICK_TRIES:

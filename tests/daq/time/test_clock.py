@@ -74,3 +74,13 @@ def test_the_drift_lies_within_its_bound_even_after_a_change(true_ppm, delays_s)
     ppm, error_ppm = drift.ppm
     assert abs(ppm - true_ppm) <= error_ppm + 0.1
     assert error_ppm <= 0.51e5 * min(map(sum, delays_s)) + 0.1
+
+
+@pytest.mark.parametrize(("max_error_us", "told"), [(9776, (True, 0.009776)), (16_000_000, (False, None))])
+def test_a_clock_that_chrony_holds_is_synchronised_whatever_the_kernels_flag(monkeypatch, max_error_us, told):
+    def adjtimex(timex):
+        timex._obj.max_error_us = max_error_us
+        return 5  # TIME_ERROR
+
+    monkeypatch.setattr(clock, "_adjtimex", adjtimex)
+    assert clock._kernel_discipline() == told

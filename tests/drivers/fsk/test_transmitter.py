@@ -5,6 +5,7 @@ import shutil
 import signal
 import socket
 import subprocess
+import sys
 import threading
 from contextlib import closing, suppress
 from types import SimpleNamespace
@@ -20,6 +21,19 @@ from drivers.fsk.settings import Fsk
 from drivers.fsk.transmitter import AudioTransmitter
 from drivers.transmit_limits import TransmitLimits
 from tests.support import free_port, wait_for
+from tests.system.rig import is_alive
+
+STUCK_IN_A_BURST = """
+import sys, time
+from drivers.fsk.guard import KeyGuard
+from drivers.fsk.keying import RigctldKey
+guard, key = KeyGuard("rigctld", sys.argv[1]), RigctldKey(sys.argv[1])
+guard.start()
+guard.arm(time.monotonic() + 0.3)
+key.set(True)
+print(guard._process.pid, flush=True)
+time.sleep(99)
+"""
 
 
 class Rig:
@@ -39,6 +53,8 @@ class Rig:
 
 class Card:
     """PortAudio's stream, which can be made to fail as no virtual device can."""
+
+    latency = 0.02
 
     def __init__(self):
         self.write = self.start = self.stop = self.close = lambda *_, **__: None
@@ -87,10 +103,54 @@ def test_it_is_keyed_only_while_it_plays(rig, card, transmitter):
     assert [*states, rig.ask(b"t")] == [b"1", b"0"]
 
 
+def test_what_alsa_drops_at_the_stop_is_only_silence(card, transmitter):
+    written = []
+    card.write = written.append
+    transmitter.send(np.ones(480))
+    buffered = round(1.25 * card.latency * 48_000)  # with one of four periods
+    assert np.count_nonzero(written[0][:-buffered]) == 480
+
+
+def test_only_the_time_that_it_was_keyed_counts():
+    clock = [0.0]
+    limits = TransmitLimits(0.01, 100, lambda: clock[0])
+    limits.claim(0.9)
+    clock[0] = 0.4
+    limits.release(0.35)
+    assert limits.ready_in_s(0.65) == 0 < limits.ready_in_s(0.66)
+
+
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "frozen"])
+def test_the_guard_unkeys_for_a_process_that_cannot(rig, number):
+    with subprocess.Popen(
+        [sys.executable, "-c", STUCK_IN_A_BURST, rig.address], stdout=subprocess.PIPE
+    ) as link:
+        try:
+            guard = int(link.stdout.readline())
+            link.send_signal(number)
+            wait_for(lambda: rig.ask(b"t") == b"0", "the guard to unkey", 15)
+        finally:
+            link.kill()
+    wait_for(lambda: not is_alive(guard), "the guard to end")
+
+
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "frozen"])
+def test_nothing_is_keyed_without_a_guard(rig, card, transmitter, number):
+    states = []
+    card.write = lambda _: states.append(rig.ask(b"t"))
+    transmitter._guard._process.send_signal(number)
+    with pytest.raises(DeviceError, match="guard has stopped"):
+        transmitter.send(np.ones(480))
+    transmitter.open()
+    wait_for(lambda: not transmitter.ready_in_s(np.ones(480)))
+    transmitter.send(np.ones(480))
+    assert [*states, rig.ask(b"t")] == [b"1", b"0"]
+
+
 def test_the_limits_hold(rig, transmitter):
     with pytest.raises(ValueError, match="over the limit"):
         transmitter.send(np.ones(47_000))
-    transmitter.send(np.ones(480))
+    transmitter.send(np.ones(4800))
     assert transmitter.ready_in_s(np.ones(36_000)) > 60
     with pytest.raises(ValueError, match="must rest"):
         transmitter.send(np.ones(36_000))

@@ -116,6 +116,12 @@ def test_an_absent_modem_is_a_device_error(tmp_path):
         KissModem(Kiss(port=str(tmp_path / "absent"))).open()
 
 
+def test_timing_that_dire_wolf_warns_of_is_warned_of():
+    keys = {"address": "127.0.0.1:8001", "callsign": "N0CALL"}
+    assert Kiss(**keys).warnings and not Kiss(**keys, tx_delay_ms=40, tx_tail_ms=50).warnings
+    assert KissModem(Kiss(**keys, tx_tail_ms=50)).air.turn_round_s == 0.05
+
+
 def low_port():
     """Dire Wolf takes none above 49151."""
     for port in range(20_000, 21_000):
@@ -140,7 +146,9 @@ def dire_wolf(folder):
     ]
     (folder / "direwolf.conf").write_text("\n".join(lines) + "\n")
     command = [shutil.which("direwolf"), "-t", "0", "-c", "direwolf.conf"]
-    modem = KissModem(Kiss(address=f"127.0.0.1:{port}", callsign="N0CALL-7", bit_rate=9600, tx_delay_ms=50))
+    modem = KissModem(
+        Kiss(address=f"127.0.0.1:{port}", callsign="N0CALL-7", bit_rate=9600, tx_delay_ms=40, tx_tail_ms=50)
+    )
 
     def connects():
         with suppress(DeviceError):
@@ -174,3 +182,5 @@ def test_dire_wolf_transmits_our_frame_and_hands_us_what_it_hears(tmp_path):
             ear.flush()
             assert heard(modem) == [content]
     assert sent.stat().st_size / 96_000 <= reckoned_s
+    log = (tmp_path / "log").read_bytes()
+    assert b"FullDuplex = 1" in log and b"extreme value" not in log and b"asking for trouble" not in log

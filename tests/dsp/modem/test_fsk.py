@@ -34,7 +34,7 @@ def test_it_follows_the_clock_and_a_drifting_carrier_and_ends_with_the_signal(pp
     burst *= np.exp(2j * np.pi * np.cumsum(np.linspace(-1500, 1500, len(burst))) / rate_hz)
     parts = heard(burst, 11, rate_hz)
     (frame,) = frames_of(parts)
-    assert parts[0] == (b"", True, False) and parts[-1].last
+    assert parts[0][:3] == (b"", True, False) and parts[-1].last
     assert frame.startswith(CONTENT) and len(frame) < len(CONTENT) + 25
 
 

@@ -41,16 +41,23 @@ def header_at(time_ns, rate_hz=RATE_HZ):
 def test_its_own_burst_is_ignored_however_late_the_samples_come():
     own, other = (np.pad(modulated(on_air(each), 20e3, rate_hz=RATE_HZ), 4800) for each in (b"own", b"other"))
     listener = FskReceiver(settings_of())
-    listener.ignore(0, len(own) * 10**9 // RATE_HZ)
+    listener.ignore(100, 100 + len(own) / RATE_HZ)
     block = Block(header_at(0), np.concatenate([own, other]).astype(np.complex64))
-    (frame,) = frames_of([part for each in block.split(1000) for part in listener.push(each)])
+    late_s = np.resize([0, 0.5, 0.03], 99)
+    parts = [
+        part
+        for each, late in zip(block.split(1000), late_s, strict=False)
+        for part in listener.push([each], 100 + each.end_sample / RATE_HZ + late)
+    ]
+    (frame,) = frames_of(parts)
     assert frame.startswith(b"other")
+    assert parts[0].at_s == pytest.approx(100 + (len(own) + 4800) / RATE_HZ + 40 / 4800, abs=0.001)
 
 
 def test_a_slow_receiver_is_refused():
     with pytest.raises(InputError, match="raise its sample_rate_hz"):
         FskReceiver(settings_of(frequency_hz=50e6)).push(
-            Block(header_at(0, 12_000), np.ones(999, np.complex64))
+            [Block(header_at(0, 12_000), np.ones(999, np.complex64))], 0
         )
 
 
@@ -86,7 +93,7 @@ def converse(modem, end, is_done):
         for part in modem.receive(0.02):
             end.heard(part, time.monotonic())
         if (burst := end.poll(time.monotonic())) and not modem.ready_in_s(burst):
-            modem.send(burst)
+            end.unkeyed(modem.send(burst))
 
 
 @pytest.mark.slow

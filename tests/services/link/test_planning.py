@@ -8,6 +8,7 @@ from hardware_sim.radio.trails import PathTrail
 from services.link.planning.channel import SimulatedChannel
 from services.link.planning.path import Path
 from services.link.planning.traffic import FullQueue, Judge
+from services.station.examples import example
 from services.ui.cli.link_simulate import simulate
 
 
@@ -25,6 +26,37 @@ def test_the_protocol_beats_the_mark():
     assert 34 < of_48(result) < 48 * 59 / 64
     assert result["undetected_errors"] == 0
     assert 50 < result["wait_s"]["mean"] < result["wait_s"]["p95"] < 600
+
+
+@pytest.fixture
+def station_file(tmp_path):
+    def write(part, *change):
+        text = example("station", [part])
+        (path := tmp_path / "station.toml").write_text(text.replace(*change) if change else text)
+        return path
+
+    return write
+
+
+@pytest.mark.parametrize(("part", "least"), [("link-fsk", 25), ("link-remote", 8)])
+def test_the_modems_that_we_ship_reach_their_marks(station_file, part, least):
+    result = report(f"{station_file(part)} --hours 8 --ber 0.001 --seed 2")
+    assert least < of_48(result) < 34 and result["undetected_errors"] == 0
+    assert result["base_duty_cycle"] < 0.5
+
+
+def test_the_plan_follows_the_station_file(station_file):
+    slow = station_file("link-fsk", "record = false", "block_s = 0.1")
+    assert of_48(planned := report(f"{slow} --hours 4")) < 22
+    assert (
+        report(f"{slow} --hours 4 --turn-round-ms {1000 * planned['turn_round_s']}")["messages"]
+        == planned["messages"]
+    )
+    for flags in (f"{slow} --bit-rate 9600", f"{slow} --turn-round-ms 1"):
+        with pytest.raises(InputError, match=flags.split()[1]):
+            report(flags)
+    with pytest.raises(InputError, match="table to plan for"):
+        report(str(station_file("radar")))
 
 
 def test_the_reference_meets_its_formula_and_its_mark():

@@ -1,16 +1,19 @@
 import random
 from itertools import count
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from drivers.modem import Air, Heard
+from drivers.modem import Air, Heard, Timing
 from drivers.transmit_limits import TransmitLimits
 from hardware_sim.radio.trails import PathTrail, TrailSettings, trails
 from services.link.planning.channel import SimulatedChannel
 from services.link.planning.path import Path
-from services.link.protocol import MAX_MESSAGE_BYTES, Base, Outgoing, Radio, Remote, blocks
+from services.link.protocol import MAX_MESSAGE_BYTES, Base, Outgoing, Radio, Remote
+from services.link.protocol.blocks import CorrectingBlocks
+from services.link.protocol.time_transfer import TimeLearner, answer
 
 KEY = b"a shared key"
 STREAM = Radio(Air(4800, 40, 0.002, True, 4096))
@@ -49,7 +52,9 @@ class Box:
 
 
 class Link:
-    def __init__(self, radio=STREAM, up=(160,) * 8, down=(), ber=0.0, seed=0, steady=False, remotes=1):
+    def __init__(
+        self, radio=STREAM, up=(160,) * 8, down=(), ber=0.0, seed=0, steady=False, remotes=1, timing=None
+    ):
         self.radio, self.random_bytes = radio, random.Random(seed).randbytes
         self.far = [Box(up, seed + address) for address in range(remotes)]
         self.home = [Box(down, -1 - seed) for _ in range(remotes)]
@@ -62,7 +67,7 @@ class Link:
                 iter([PathTrail(0, 1e9, 15, 0, 0, 0)]) if steady else meteors, 4800, ber, seed + address
             )
             ends.append((self.remote(address), path))
-        self.channel = SimulatedChannel(self.base(), ends, radio, seed)
+        self.channel = SimulatedChannel(self.base(), ends, radio, seed, timing=timing)
 
     def base(self, key=KEY):
         return Base(key, dict(enumerate(self.home)), self.radio, self.random_bytes)
@@ -127,7 +132,7 @@ def test_trails_carry_each_message_once(radio):
     assert [number for number, _ in link.home[0].deliveries] == list(range(8))
     statistics = link.channel.base.endpoint.statistics[0]
     assert statistics.trails == len(statistics.recent) > 1
-    assert sum(trail.blocks for trail in statistics.recent) >= 8 * 160 / blocks.DATA_BYTES
+    assert sum(trail.blocks for trail in statistics.recent) >= 8 * 160 / CorrectingBlocks.data_bytes
 
 
 @pytest.mark.parametrize("ber", [0, 0.002, 0.005, 0.01, 0.02])
@@ -192,12 +197,12 @@ def test_a_wrong_key_gets_nowhere():
 
 
 def test_a_wrongly_corrected_block_is_caught_and_the_link_recovers(monkeypatch):
-    calls, decode = count(), blocks.decode
+    calls, decode = count(), CorrectingBlocks.decode
 
     def miscorrect(*arguments):
-        return (bytes(blocks.DATA_BYTES), 2) if next(calls) == 3 else decode(*arguments)
+        return (bytes(CorrectingBlocks.data_bytes), 2) if next(calls) == 3 else decode(*arguments)
 
-    monkeypatch.setattr(blocks, "decode", miscorrect)
+    monkeypatch.setattr(CorrectingBlocks, "decode", miscorrect)
     link = Link(steady=True)
     link.finish(step_s=1)
     assert link.channel.base.endpoint.statistics[0].batches_refused == 1
@@ -250,3 +255,46 @@ def test_a_base_that_has_spent_its_air_time_saves_up_again():
 def test_a_modem_too_slow_for_a_block_is_refused():
     with pytest.raises(ValueError, match="raise the bit rate"):
         Radio(Air(300, 40, 0.002, True, 256))
+
+
+SOFTWARE = Radio(Air(4800, 40, 0.0, True, 500, 0.07, 0.01, 0.55), duty_cycle=0.5)
+
+
+def timing_of(hearing_s):
+    return Timing(4800, 40, hearing_s=hearing_s, speaking_s=0.02, tail_s=0.005, deaf_s=0.005)
+
+
+@pytest.mark.parametrize("hearing_s", [0.01, 0.2])
+def test_the_base_listens_just_as_long_as_its_remote_needs(hearing_s):
+    link = Link(SOFTWARE, up=(160,) * 40, steady=True, timing=timing_of(hearing_s))
+    link.finish(step_s=5)
+    probes = link.record(link.channel.base)
+    link.channel.run(link.channel.now_s + 20)
+    needed_s = 88 / 4800 + 2 * (hearing_s + 0.02 + 0.003) + 40 / 4800
+    assert needed_s < np.median(np.diff([time_s for time_s, _ in probes])) < 1.2 * needed_s
+
+
+@pytest.mark.parametrize(
+    ("radio", "timing", "within_s"), [(SOFTWARE, timing_of(0.015), 0.02), (KISS, None, 0.1)]
+)
+def test_a_remote_follows_a_base_whose_clock_drifts_and_is_set(radio, timing, within_s):
+    link, set_s = Link(radio, up=(), ber=0.001, timing=timing), [1.8e9]
+    channel, remote = link.channel, link.channel.remotes[0].endpoint
+    channel.base.endpoint._utc_offset_s = lambda: set_s[0] + 60e-6 * channel.now_s
+    for step_s in (0, -7.5):
+        set_s[0] += step_s
+        channel.run(channel.now_s + 3000)
+        for _ in range(20):
+            channel.run(channel.now_s + 300)
+            difference_s, error_s = remote.base_time.fix.difference_at(channel.now_s)
+            assert abs(difference_s - channel.base.endpoint._utc_offset_s()) < min(error_s, within_s)
+
+
+def test_an_old_or_forged_time_is_refused():
+    learner = TimeLearner()
+    old = answer(KEY, learner.question(KEY, 10), 5000, 0.02)
+    question = learner.question(KEY, 40)
+    assert not learner.take_answer(KEY, old, 40.1)
+    assert not learner.take_answer(KEY, answer(b"other", question, 5030, 0.02), 40.1)
+    assert learner.take_answer(KEY, answer(KEY, question, 5030, 0.02), 40.1)
+    assert learner.fix.difference_at(40.1) == pytest.approx((5030 - 40.04, 0.041))
