@@ -62,7 +62,7 @@ class ContinuousDriver(ABC):
         missed = block.end_sample - first.end_sample - heard
         trial = Trial(identity, pairs, inputs, None, rate_hz, None if missed else arrivals.rate_hz())
         trial.is_whole, trial.was_clipped = samples.dtype.kind != "c", bool(flags & Flag.CLIPPED)
-        trial.findings["Dead time"] = f"{missed / (missed + heard):.0%} of the time" if missed else "none"
+        trial.findings["Dead time"] = f"{missed / (missed + heard):.1%} of the time" if missed else "none"
         trial.warnings += self._warnings
         return trial
 

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from contextlib import closing, suppress
+from contextlib import suppress
 
 import numpy as np
 
@@ -62,24 +62,20 @@ class SoundCardDriver:
             raise
 
     def self_test(self, stream: Stream, transmit: bool) -> Trial:
-        card, arrivals, glitches = self._card, Arrivals(), 0
-        identity, inputs = (
-            identify(card),
-            sorted({each for select in card.selects for each in card.inputs(select)}),
-        )
-        with closing(Duplex(card)) as duplex:
-            duplex.start()
-            while duplex.buffer.end < card.samples_in(LISTENING_S):
-                try:
-                    arrivals.add(duplex.receive(stream))
-                except Glitch:
-                    arrivals, glitches = Arrivals(), glitches + 1
+        card, identity, arrivals, glitches = self._card, self.open(), Arrivals(), 0
+        assert self._session
+        (duplex := self._session.duplex).start()
+        while duplex.buffer.end < card.samples_in(LISTENING_S):
+            try:
+                arrivals.add(duplex.receive(stream))
+            except Glitch:
+                arrivals, glitches = Arrivals(), glitches + 1
+        inputs = sorted({each for select in card.selects for each in card.inputs(select)})
         trial = sounder_trial(
             identity, card, inputs, duplex.buffer.cut(0, duplex.buffer.end)[:, inputs], arrivals
         )
         trial.warnings += [f"the card lost frames {glitches} times; raise latency_s"] * bool(glitches)
         if transmit:
-            self.open()
             note_captures(trial, card, [self.read(stream), self.read(stream)], self._cycle.pulse_delay)
         return trial
 

@@ -23,6 +23,7 @@ class CardWiring:
         self._card, self._field, self._rate_hz = card, field, float(card.true_rate_hz)
         self._continuous = card.mode == "bistatic"
         self.lookahead = card.samples_in(_TONE_LOOK_S if self._continuous else 1.3 * card.pulse_s)
+        self._rng = np.random.default_rng(0)
         self._speakers = [card.speaker(select) for select in card.selects]
         self._answer = np.zeros((0, card.channels[0]), np.float32)
         self._deaf_frames = 0  # left of the sound that was last measured
@@ -46,6 +47,8 @@ class CardWiring:
                 )
         counts = np.rint(heard.clip(-1, 1) * _FULL_SCALE).astype("<i2")
         counts[:, card.reference_input] = played[:frames, card.reference_output]
+        idle = ~counts.any(axis=1)
+        counts[idle] = self._rng.integers(-2, 3, (idle.sum(), card.channels[0]))  # the converters' own noise
         return counts
 
     def _listen(self, played: np.ndarray, time_ns: int) -> None:

@@ -105,7 +105,7 @@ def test_a_plain_check_warns_of_a_quiet_receiver_but_leaves_a_running_station_al
 
 @pytest.mark.parametrize(
     "device",
-    ['driver = "dataq"\nport = "unit.tty"', 'driver = "soundcard"\ndevice = "card"\nlatency_s = 0.2'],
+    ['driver = "dataq"\nport = "unit.tty"', 'driver = "soundcard"\ndevice = "card"'],
     ids=["dataq", "card"],
 )
 @pytest.mark.slow
