@@ -10,7 +10,7 @@ import numpy as np
 from daq.block import Block, Flag, Settings
 from daq.errors import DeviceError
 from daq.time.stream import Stream
-from drivers.trial import LISTENING_S, Arrivals, Trial
+from drivers.trial import LISTENING_S, Deliveries, Trial
 
 _log = logging.getLogger(__name__)
 
@@ -42,13 +42,13 @@ class ContinuousDriver(ABC):
         """A receiver has no beams. To retune it, change its config."""
 
     def self_test(self, stream: Stream, transmit: bool) -> Trial:
-        identity, arrivals, flags, parts = self.open(), Arrivals(), 0, list[np.ndarray]()
+        identity, deliveries, flags, parts = self.open(), Deliveries(), 0, list[np.ndarray]()
         first = block = self._receive(stream)
         heard, rate_hz = 0, first.header.rate_hz
         while heard < LISTENING_S * rate_hz:
             parts += [block.samples] * (heard < _KEPT_SAMPLES)
             block = self._receive(stream)
-            arrivals.add(len(block.samples))
+            deliveries.add(len(block.samples))
             heard, flags = heard + len(block.samples), flags | block.header.flags
         samples = np.concatenate(parts)
         pairs = (
@@ -60,7 +60,7 @@ class ContinuousDriver(ABC):
         channels = [f" {number}" for number in range(pairs.shape[1] // 2)] if pairs.shape[1] > 2 else [""]
         inputs = [part + channel for channel in channels for part in "IQ"]
         missed = block.end_sample - first.end_sample - heard
-        trial = Trial(identity, pairs, inputs, None, rate_hz, None if missed else arrivals.rate_hz())
+        trial = Trial(identity, pairs, inputs, None, rate_hz, None if missed else deliveries.rate_hz())
         trial.is_whole, trial.was_clipped = samples.dtype.kind != "c", bool(flags & Flag.CLIPPED)
         trial.findings["Dead time"] = f"{missed / (missed + heard):.1%} of the time" if missed else "none"
         trial.warnings += self._warnings

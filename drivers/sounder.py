@@ -10,7 +10,7 @@ from daq.config.acoustic import AcousticSounder
 from daq.errors import DeviceError, InputError
 from daq.time.clock import Stamp
 from daq.time.stream import Stream
-from drivers.trial import Arrivals, Trial
+from drivers.trial import Deliveries, Trial
 
 _FULL_SCALE = 32767
 _FAINTEST_COUNTS = 0.01 * _FULL_SCALE
@@ -88,10 +88,10 @@ class SampleBuffer:
 
 
 def sounder_trial(
-    identity: str, sounder: AcousticSounder, inputs: list[int], heard: np.ndarray, arrivals: Arrivals
+    identity: str, sounder: AcousticSounder, inputs: list[int], heard: np.ndarray, deliveries: Deliveries
 ) -> Trial:
     names = [f"input {number}" for number in inputs]
-    return Trial(identity, heard, names, _FULL_SCALE, sounder.true_rate_hz, arrivals.rate_hz())
+    return Trial(identity, heard, names, _FULL_SCALE, sounder.true_rate_hz, deliveries.rate_hz())
 
 
 def note_captures(trial: Trial, sounder: AcousticSounder, captures: list[Block], pulse_delay: int) -> None:

@@ -26,7 +26,7 @@ class Trial:
     warnings: list[str] = field(default_factory=list)
 
 
-class Arrivals:
+class Deliveries:
     """The deliveries of an unbroken stream, on the host's clock."""
 
     def __init__(self) -> None:

@@ -111,6 +111,17 @@ def test_radials_may_come_in_many_files_with_a_zone_or_positive_towards(tmp_path
         assert aerodaq.plot(part).axes
 
 
+@pytest.mark.parametrize("level", ["radials", "spectra"])
+def test_a_bad_file_does_not_take_the_open_window_with_it(level, voltages, tmp_path):
+    given = radials() if level == "radials" else spectra_of(voltages.isel(time=slice(11)))
+    (folder := tmp_path / "in").mkdir()
+    given.isel(time=slice(10)).to_netcdf(folder / "good.nc")
+    bad = given.isel(time=[10, 10]) if level == "radials" else given.isel(time=[10]).assign_attrs(averages=-1)
+    bad.to_netcdf(folder / "bad.nc")
+    assert "bad.nc" in command("process", folder, "--out", tmp_path / "out", expect=2)
+    assert product(tmp_path / "out", "wind").sizes["time"] == 1
+
+
 def test_a_lidars_radials_give_arms_winds(shared):
     scan = xr.load_dataset(next((shared / "real" / "lidar").iterdir()))
     scan = scan.assign(

@@ -13,7 +13,7 @@ from drivers.dataq.port import DataqPort
 from drivers.dataq.scan import BrokenScan, Scan
 from drivers.dataq.settings import CLOCK_HZ, DWELL_BIT, RANGES_V, TRIGGER_BIT, Dataq
 from drivers.sounder import CaptureCycle, check_tone, find_pulse, note_captures, sounder_trial
-from drivers.trial import LISTENING_S, Arrivals, Trial
+from drivers.trial import LISTENING_S, Deliveries, Trial
 
 _log = logging.getLogger(__name__)
 
@@ -77,15 +77,15 @@ class DataqDriver:
         with closing(DataqPort(device.port, device.timeout_s)) as port:
             identity = self._identify(port)
             self._configure(port)
-            arrivals = Arrivals()
-            scan = Scan(device, port, self._echo_lines(port, 0), arrivals.add)
+            deliveries = Deliveries()
+            scan = Scan(device, port, self._echo_lines(port, 0), deliveries.add)
             try:
                 for end in range(0, device.samples_in(LISTENING_S), device.samples_in(_PACKET_S)):
                     scan.run_to(end, stream)
             finally:
                 port.send("stop")
         heard = scan.buffer.cut(0, scan.buffer.end)[:, :-1]
-        trial = sounder_trial(identity, device, device.scanned_inputs, heard, arrivals)
+        trial = sounder_trial(identity, device, device.scanned_inputs, heard, deliveries)
         if transmit:
             self.open()
             note_captures(trial, device, [self.read(stream), self.read(stream)], self._cycle.pulse_delay)

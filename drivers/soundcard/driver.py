@@ -13,7 +13,7 @@ from daq.time.stream import Stream
 from drivers.soundcard.duplex import Duplex, Glitch, Sound, identify
 from drivers.soundcard.settings import SoundCard
 from drivers.sounder import CaptureCycle, check_tone, find_pulse, note_captures, sounder_trial
-from drivers.trial import LISTENING_S, Arrivals, Trial
+from drivers.trial import LISTENING_S, Deliveries, Trial
 
 _log = logging.getLogger(__name__)
 
@@ -62,17 +62,17 @@ class SoundCardDriver:
             raise
 
     def self_test(self, stream: Stream, transmit: bool) -> Trial:
-        card, identity, arrivals, glitches = self._card, self.open(), Arrivals(), 0
+        card, identity, deliveries, glitches = self._card, self.open(), Deliveries(), 0
         assert self._session
         (duplex := self._session.duplex).start()
         while duplex.buffer.end < card.samples_in(LISTENING_S):
             try:
-                arrivals.add(duplex.receive(stream))
+                deliveries.add(duplex.receive(stream))
             except Glitch:
-                arrivals, glitches = Arrivals(), glitches + 1
+                deliveries, glitches = Deliveries(), glitches + 1
         inputs = sorted({each for select in card.selects for each in card.inputs(select)})
         trial = sounder_trial(
-            identity, card, inputs, duplex.buffer.cut(0, duplex.buffer.end)[:, inputs], arrivals
+            identity, card, inputs, duplex.buffer.cut(0, duplex.buffer.end)[:, inputs], deliveries
         )
         trial.warnings += [f"the card lost frames {glitches} times; raise latency_s"] * bool(glitches)
         if transmit:

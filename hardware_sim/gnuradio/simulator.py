@@ -36,7 +36,7 @@ class GnuRadioSimulator(ReceiverSimulator):
         if not is_local(address):
             raise InputError(f"address: a simulator serves only on loopback; use 127.0.0.1, not {address}")
         sink = zmq.Context().socket(zmq.XPUB)
-        sink.xpub_nodrop, sink.sndtimeo = self._settings.speed > 1.01, 20
+        sink.xpub_nodrop, sink.sndtimeo, sink.linger = self._settings.speed > 1.01, 20, 0
         try:
             sink.bind(address.replace("//localhost:", "//127.0.0.1:"))
         except zmq.ZMQError as error:

@@ -18,7 +18,7 @@ from daq.product import Product
 from daq.time.utc import SECOND_NS
 from dsp.core.spectra import Spectra, fold
 from dsp.profiler.dwell import BeamGeometry, Pointing
-from services.chains.base import build_chain
+from services.chains.base import Chain, build_chain
 from services.chains.radar.chain import RadarChain
 from services.chains.radar.settings import RadarSettings
 from services.chains.streamed.dwells import dwell_block
@@ -50,9 +50,19 @@ def array_products(
     else:
         chain = radar = RadarChain(processing.name, processing.settings, site, source)
         steps = (radar.push_spectra(*each) for part in parts for each in _spectra(part, processing.settings))
-    for products in chained(steps, (chain.flush() for _ in range(1))):
+    for products in _then_flushed(steps, chain):
         alarms |= {f"{processing.name}: alarm {name}": text for name, text in chain.alarms().items()} | alarms
         yield from products
+
+
+def _then_flushed(steps: Iterator[list[Product]], chain: Chain) -> Iterator[list[Product]]:
+    """Even before an error, since the open window holds the good files that came before."""
+    try:
+        yield from steps
+    except InputError:
+        yield chain.flush()
+        raise
+    yield chain.flush()
 
 
 def _blocks(arrays: BeamArrays) -> Iterator[Block]:

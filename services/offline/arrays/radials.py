@@ -40,26 +40,30 @@ def radial_winds(
         return [wind_product(labels, window, profile, confidence=profile.confidence, w_qc=profile.w_qc)]
 
     averager = Averager(settings.average_s, finish)
-    for arrays in parts:
-        dwells = list(_dwells(arrays))
-        tilted |= {each.geometry.pointing for each in dwells if not each.geometry.pointing.is_vertical}
-        if len({(each.geometry.time_ns, each.geometry.pointing) for each in dwells}) < len(dwells):
-            raise InputError(
-                'time: a beam comes twice at one time; use drop_duplicates("time"), or give each its own'
-            )
-        profiles = [list(group) for _, group in groupby(dwells, lambda each: each.geometry.time_ns)]
-        if len(profiles) <= len(dwells) / 2:  # beams that share their time were averaged together already
-            for group in profiles:
-                first = group[0].geometry
-                yield from finish(
-                    Window(first.start_ns, first.end_ns, group, observed_ns=np.nan, running_ns=np.nan)
+    try:
+        for arrays in parts:
+            dwells = list(_dwells(arrays))
+            tilted |= {each.geometry.pointing for each in dwells if not each.geometry.pointing.is_vertical}
+            if len({(each.geometry.time_ns, each.geometry.pointing) for each in dwells}) < len(dwells):
+                raise InputError(
+                    'time: a beam comes twice at one time; use drop_duplicates("time"), or give each its own'
                 )
-            continue
-        for dwell in dwells:
-            start_ns, end_ns = dwell.geometry.start_ns, dwell.geometry.end_ns
-            yield from averager.add(
-                dwell, Observation(start_ns, end_ns, arrays.gate_m.tobytes(), 0, end_ns - start_ns)
-            )
+            profiles = [list(group) for _, group in groupby(dwells, lambda each: each.geometry.time_ns)]
+            if len(profiles) <= len(dwells) / 2:  # beams that share their time were averaged together already
+                for group in profiles:
+                    first = group[0].geometry
+                    yield from finish(
+                        Window(first.start_ns, first.end_ns, group, observed_ns=np.nan, running_ns=np.nan)
+                    )
+                continue
+            for dwell in dwells:
+                start_ns, end_ns = dwell.geometry.start_ns, dwell.geometry.end_ns
+                yield from averager.add(
+                    dwell, Observation(start_ns, end_ns, arrays.gate_m.tobytes(), 0, end_ns - start_ns)
+                )
+    except InputError:
+        yield from averager.restart()  # which holds the good files that came before
+        raise
     if len(tilted) < 2:
         raise InputError(
             "azimuth, zenith: a wind needs two tilted beams or more; check that zenith is 90 - elevation"

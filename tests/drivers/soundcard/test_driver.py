@@ -93,7 +93,7 @@ def flags(monkeypatch):
     waiting, exchange = [], Duplex._exchange
 
     def flagged(duplex, heard, played, frames, time, status):
-        if waiting and heard[-8:, 0].any() and not heard[:8, 0].any():
+        if waiting and abs(heard[-8:, 0]).max() > 2 >= abs(heard[:8, 0]).max():  # above the card's noise
             status = sounddevice.CallbackFlags()
             setattr(status, waiting.pop(), True)
         exchange(duplex, heard, played, frames, time, status)
