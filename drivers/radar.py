@@ -25,7 +25,7 @@ _SEARCHED_GATES = 8  # by the self-test
 _LEAST_NOISE_COUNTS = 2.0  # below this, cutting to whole counts weakens a faint echo by over 1 dB
 _BRIEF_S = 0.05
 _NO_LEAK = (
-    "the pulse's leak is not where receiver_delay_us puts it, so each dwell's ranges may be half a sample off; "
+    "the pulse's leak is not where receiver_delay_us puts it, so the ranges rest on that key alone; "
     "run aerodaq check --self-test --transmit"
 )
 _TOO_QUIET = (
@@ -195,6 +195,8 @@ class RadarDriver:
 
     def _find_lag(self, record: np.ndarray) -> float | None:
         (earliest, latest), slack = self._digitiser.lag_samples, _SLACK_GATES * self._radar.samples_per_gate
+        # A delay that was read off a record has the digitiser's own lag in it. No clutter comes early.
+        earliest -= min(self._radar.receiver_delay_samples, latest)
         return find_lag(self._radar, record, earliest - slack, latest + slack)
 
     def _warn(self, text: str, holds: bool) -> None:

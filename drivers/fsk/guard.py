@@ -10,10 +10,10 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import closing, suppress
+from contextlib import suppress
 
 from daq.errors import DeviceError
-from drivers.fsk.keying import key_of
+from drivers.fsk.keying import Key, key_of
 
 _START_S = 30.0
 _ANSWER_S = 0.5
@@ -72,14 +72,16 @@ class KeyGuard:
 def _guard(kind: str, address: str) -> None:
     for number in (signal.SIGHUP, signal.SIGINT, signal.SIGTERM, signal.SIGABRT):  # as systemd sends to all
         signal.signal(number, signal.SIG_IGN)
-    due_s = math.inf
+    # It stays open while it is needed, since Linux raises RTS and DTR whenever a port is opened.
+    due_s, key = math.inf, key_of(kind, address, exclusive=False)
     while True:
         wait_s = None if due_s == math.inf else max(due_s - time.monotonic(), 0)
         if not select.select([0], [], [], wait_s)[0]:
-            _unkey(kind, address)  # again and again, since a frozen process may wake and key
+            _unkey(key)  # again and again, since a frozen process may wake and key
             due_s = time.monotonic() + _REPEAT_S
         elif line := os.read(0, 64):
             due_s = float(line) + _LATE_S
+            key.close()
             with suppress(OSError):
                 os.write(1, b".")
         else:
@@ -87,13 +89,13 @@ def _guard(kind: str, address: str) -> None:
     # Twice at least, in case a last order to key was still on its way.
     for _ in range(2 * (due_s < math.inf)):
         give_up_s = time.monotonic() + _ORPHAN_S
-        while not _unkey(kind, address) and time.monotonic() < give_up_s:
+        while not _unkey(key) and time.monotonic() < give_up_s:
             time.sleep(_REPEAT_S)
         time.sleep(_REPEAT_S)
 
 
-def _unkey(kind: str, address: str) -> bool:
-    with closing(key_of(kind, address, exclusive=False)) as key, suppress(DeviceError):
+def _unkey(key: Key) -> bool:
+    with suppress(DeviceError):
         key.set(False)
         return True
     return False

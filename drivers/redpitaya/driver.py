@@ -2,6 +2,7 @@
 
 import logging
 import re
+import time
 from contextlib import closing
 
 import numpy as np
@@ -15,6 +16,7 @@ from drivers.scpi import ScpiLink
 _log = logging.getLogger(__name__)
 
 _PAGE_SAMPLES = 2048
+_BETWEEN_DWELLS_S = 1.0
 _SPARE_SAMPLES = 64  # so that the ring's last writes cannot reach the record's first samples
 _EXACT_GENERATOR_OS = (2, 7, 43)
 _UINT32 = range(2**32)
@@ -57,8 +59,11 @@ class _RedPitayaDigitiser:
 
     def open_inputs(self) -> str | None:
         identity = self._check_board(self._link, self._connect(self._link))
-        if self._link.query("OUTPUT1:STATE?") not in ("0", "OFF"):
-            return None
+        until_s = time.monotonic() + self.settle_s + _BETWEEN_DWELLS_S
+        while time.monotonic() < until_s:  # a station on another machine turns it off between dwells
+            if self._link.query("OUTPUT1:STATE?") not in ("0", "OFF"):
+                return None
+            time.sleep(0.02)
         self._in_control = True
         self._link.command("*CLS", "ACQ:RST")
         self._set_up_recording()

@@ -61,6 +61,8 @@ def examine(config: StationConfig, name: str, *, acquire: bool, transmit: bool) 
     except DeviceError as error:
         return Report({"Device": f"{'FAILED' if acquire else 'NO ANSWER'}: {error}"}, [], has_answered=False)
     except InputError as error:
+        if acquire:  # the other devices are still worth testing
+            return Report({"Device": f"FAILED: instruments.{name}.{error}"}, [], has_answered=False)
         raise InputError(f"instruments.{name}.{error}") from None
 
 

@@ -13,6 +13,7 @@ from daq.time.stream import Stream
 from drivers.trial import Trial
 from services.station.daemon.locks import is_held
 
+_RATE_REPEATS = 2
 _RATE_TOLERANCE = 1e-3  # no crystal is further off
 _LEAST_NOISE_COUNTS = 0.5  # with less, rounding to whole counts is no longer linear
 _LOUDEST_NOISE = 0.25  # of full scale; Gaussian noise then clips once in 16000 samples
@@ -44,7 +45,14 @@ def self_test(config: StationConfig, instrument: Instrument, transmit: bool) -> 
     with closing(find("drivers", instrument.driver).build(instrument.device)) as driver:
         if not hasattr(driver, "self_test"):
             return Report({"Device": driver.probe(), "Self-test": "this driver has none"}, [])
-        return report(driver.self_test(Stream(instrument.name), transmit))
+        trial = driver.self_test(Stream(instrument.name), transmit)
+    for _ in range(_RATE_REPEATS):  # a busy host can misjudge it
+        if _is_rate_wrong(trial):
+            with closing(find("drivers", instrument.driver).build(instrument.device)) as driver:
+                trial.measured_hz = (
+                    driver.self_test(Stream(instrument.name), False).measured_hz or trial.measured_hz
+                )
+    return report(trial)
 
 
 def report(trial: Trial) -> Report:
@@ -105,6 +113,11 @@ def _rate(trial: Trial, warnings: list[str]) -> str:
     if not trial.measured_hz:
         return f"not measured; the device is set to {stated_hz:.0f} Hz"
     least_hz, most_hz = trial.measured_hz
-    if not least_hz * (1 - _RATE_TOLERANCE) < stated_hz < most_hz * (1 + _RATE_TOLERANCE):
+    if _is_rate_wrong(trial):
         warnings.append("the samples do not come at the stated rate, so every Doppler shift would be wrong")
     return f"{(least_hz + most_hz) / 2:.0f} ± {(most_hz - least_hz) / 2:.0f} Hz, against {stated_hz:.0f}"
+
+
+def _is_rate_wrong(trial: Trial) -> bool:
+    least_hz, most_hz = trial.measured_hz or (0, math.inf)
+    return not least_hz * (1 - _RATE_TOLERANCE) < trial.rate_hz < most_hz * (1 + _RATE_TOLERANCE)

@@ -50,6 +50,7 @@ def dwells(settings, source, count=8):
         ({}, {"rise": 0.8}),
         ({}, {"leak": 30_000}),
         ({"receiver_delay_us": 3}, {"delay": 1.8, "rise": 0.5}),
+        ({"receiver_delay_us": 1.65 * 1e6 / radar().sample_rate_hz}, {}),  # as read off a record
         ({"pulse_code": "complementary4"}, {}),
         ({"samples_per_gate": 2}, {}),
         (IF_INPUT, {"rise": 0.5}),

@@ -135,3 +135,9 @@ def test_an_analyser_shows_its_dead_time_and_an_overload(tmp_path):
     with served(tmp_path, device, loud) as (_, check):
         output = check("--self-test", "--strict", expect=1)
     assert "% of the time" in output and "the input clips" in output
+
+
+def test_a_board_that_would_slip_is_reported_as_a_failed_device(tmp_path):
+    with served(tmp_path, RADAR, 'os_version = "2.05-37"') as (_, check):
+        output = check("--self-test")
+    assert "FAILED" in output and "2.07-43" in output and "1 of its devices failed" in output
