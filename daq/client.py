@@ -3,6 +3,7 @@
 import itertools
 import os
 import time
+import warnings
 from collections.abc import Generator
 from concurrent.futures import Future, wait
 from contextlib import closing
@@ -29,6 +30,8 @@ from daq.product import LIVE, Product
 if TYPE_CHECKING:
     import xarray as xr
 
+    from daq.formats.archive import Moment, TimeSpan
+
 __all__ = ["Station"]
 
 _HEARTBEAT = "status/monitor/"
@@ -36,6 +39,8 @@ _HEARTBEAT_S = 0.5
 _MAX_ARGUMENT_BYTES = 60_000
 _LONGEST_COMMAND_S = 4 * COMMAND_S  # its turn, and then up to three processes
 _POLL_S = 0.1
+_ALL = 10**9
+_ROUNDING_NS = 1000  # of a time in a file
 
 
 class Unreachable(StationError):
@@ -116,6 +121,25 @@ class Connection:
         packed = self.ask("products", stream=stream, kind=kind, beam=beam, count=count, allow_none=allow_none)
         return [each for each in map(wire.unpack, packed) if isinstance(each, Product)]
 
+    def archived(self, stream: str, kind: str, span: "TimeSpan", count: int) -> list["xr.Dataset"]:
+        """The files of the span's last days, as many as hold `count` of its records."""
+        from daq.formats.product_file import read_product
+
+        parts: list[xr.Dataset] = []
+        for day in filter(span.touches, reversed(self.ask("days", stream=stream, kind=kind))):
+            if (
+                sum(int(((each["time"] >= span.first) & (each["time"] < span.last)).sum()) for each in parts)
+                >= count
+            ):
+                break
+            try:
+                files = self.ask("files", stream=stream, kind=kind, day=day)
+            except InputError as error:  # too large to send
+                warnings.warn(f"{stream}, {day} and before are left out: {error}", stacklevel=3)
+                break
+            parts[:0] = [read_product(each, f"{stream} for {day}") for each in files]
+        return parts
+
     def messages(self, *topics: str) -> Generator[tuple[Message, int], None, None]:
         """What is published from now on, each with the number of messages missed so far."""
         with closing(self.with_heartbeats(*topics)) as heard:
@@ -160,11 +184,38 @@ class Station:
         """The latest of a stream's main product, such as its wind, or of another kind."""
         return _as_xarray(self._connection.newest(stream, kind or ""))
 
-    def history(self, stream: str, kind: str | None = None, count: int = 1000) -> "xr.Dataset":
-        """The latest products that the station holds in memory, since their settings last changed."""
+    def history(
+        self,
+        stream: str,
+        kind: str | None = None,
+        count: int = 1000,
+        *,
+        start: "Moment | None" = None,
+        end: "Moment | None" = None,
+    ) -> "xr.Dataset":
+        """The latest `count` products, or with `start` all from then on, as `aerodaq.open_products` gives them.
+
+        Those of kind `live` are not stored, and go back only as far as the station's memory.
+        """
+        from daq.formats.archive import TimeSpan, whole_span
         from daq.formats.dataset import to_dataset
 
-        return to_dataset(self._connection.products(stream, kind or "", count=count))
+        span, connection = TimeSpan.of(start, end), self._connection
+        is_latest = start is None and end is None
+        recent = connection.products(stream, kind or "", count=count if is_latest else _ALL, allow_none=True)
+        if kind == LIVE or (is_latest and len(recent) == count):
+            parts = []
+        else:
+            parts = connection.archived(stream, kind or "", span, _ALL if start is not None else count)
+        stored_ns = max((each["time"].values.max().astype(int) for each in parts), default=0)
+        if unstored := [each for each in recent if each.time_ns > stored_ns + _ROUNDING_NS]:
+            parts.append(to_dataset(unstored))
+        if (whole := whole_span(parts, span, stream)) is None:
+            raise StationError(
+                f"{stream} has made no {kind or 'main'} product {'yet' if is_latest else 'in that time'}; "
+                "wait for one, or see its status"
+            )
+        return whole if start is not None else whole.isel({whole["time"].dims[0]: slice(-count, None)})
 
     def subscribe(self, topic: str) -> Generator[Any, None, None]:
         """Iterates over what comes from now on.
@@ -196,6 +247,10 @@ class Station:
     def capture(self, instrument: str, seconds: float) -> dict[str, Any]:
         """Records raw samples at the station, in files of their own. Returns `first_sample` and `folder`."""
         return self._connection.command("capture", instrument=instrument, seconds=seconds)
+
+    def confirm_clock(self) -> str:
+        """Vouches for the station's date, which it doubts after a leap. Returns the time that it now believes."""
+        return self._connection.command("confirm_clock")
 
     def reload(self) -> list[str]:
         """Makes the station read its config again. Returns the processes that are restarted."""

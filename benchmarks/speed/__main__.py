@@ -4,13 +4,16 @@ import importlib
 import os
 import sys
 
-from services.station.daemon.signals import LEAN_ENVIRONMENT
-
+_AS_IN_THE_DAEMON = {
+    "OPENBLAS_NUM_THREADS": "1",
+    "MALLOC_MMAP_THRESHOLD_": str(16 * 2**20),
+    "MALLOC_TRIM_THRESHOLD_": str(16 * 2**20),
+}
 _ROWS = ("downconverter", "moments", "radar", "bus")
 
 
 def _main(names: list[str]) -> int:
-    os.environ |= LEAN_ENVIRONMENT  # as in the daemon, and for the peers too
+    os.environ |= _AS_IN_THE_DAEMON  # for the peers too
     failed = False
     print("| Work | aerodaq | Peer | Ratio | Floor | Aim | Outputs |\n" + "|---" * 7 + "|")
     for name in names or _ROWS:

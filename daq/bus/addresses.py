@@ -10,23 +10,24 @@ from daq.config.network import is_local
 from daq.config.station import StationConfig
 from daq.errors import InputError
 
-_MAX_SOCKET_PATH_BYTES = 107
-
 
 def address_of(config: StationConfig, process: str) -> str:
     if process == "monitor":
         return f"tcp://{config.monitor.control_address}"
     if process in config.bus.addresses:
         return config.bus.addresses[process]
-    folder = config.state_dir
-    if len(os.fsencode(folder / process)) > _MAX_SOCKET_PATH_BYTES:
-        folder = private_folder() / hashlib.sha256(os.fsencode(folder)).hexdigest()[:16]
-    return f"ipc://{folder / process}"
+    return f"ipc://@{local_name(config.state_dir, process)}"
+
+
+def local_name(state_dir: Path, name: str) -> str:
+    """For a socket that has no file, so that no fault of the disk can take it away."""
+    return f"aerodaq-{hashlib.sha256(os.fsencode(state_dir.resolve())).hexdigest()[:16]}-{name}"
 
 
 def keyring_of(config: StationConfig, process: str) -> Keyring | None:
     address = address_of(config, process)
-    needed = not is_local(address) or (config.bus.always_use_keys and address.startswith("tcp://"))
+    is_open_to_users = address.startswith(("tcp://", "ipc://@"))
+    needed = not is_local(address) or (config.bus.always_use_keys and is_open_to_users)
     return Keyring(config.keys_dir) if needed else None
 
 

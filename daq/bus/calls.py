@@ -1,6 +1,7 @@
 """Asks a process one thing over its bus socket, and waits a bounded time for the answer."""
 
 import time
+from collections.abc import Callable
 from typing import Any
 
 import msgspec
@@ -11,6 +12,7 @@ from daq.block import MAX_BLOCK_BYTES
 from daq.bus import sockets, wire
 from daq.errors import InputError, StationError
 
+_LOOK_S = 0.2
 _REFUSALS = (
     zmq.EVENT_HANDSHAKE_FAILED_AUTH
     | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
@@ -21,15 +23,22 @@ _REFUSALS = (
 def call(peer: sockets.Peer, method: str, timeout_s: float = 5.0, /, **arguments: Any) -> Any:
     """A request is sent once and never repeated. Raises InputError if it is refused, else StationError."""
     deadline_s = time.monotonic() + timeout_s
+    return call_while(lambda: deadline_s - time.monotonic(), peer, method, arguments)
+
+
+def call_while(
+    left_s: Callable[[], float], peer: sockets.Peer, method: str, arguments: dict[str, Any]
+) -> Any:
+    """`left_s` says how long it is still worth waiting."""
     with (
         sockets.unconnected(peer, MAX_BLOCK_BYTES) as socket,
         socket.get_monitor_socket(_REFUSALS) as refusals,
     ):
         try:
             sockets.connect(socket, peer)  # only now, or a quick refusal would pass unseen
-            _await(socket, zmq.POLLOUT, refusals, deadline_s, peer)
+            _await(socket, zmq.POLLOUT, refusals, left_s, peer)
             socket.send(msgspec.msgpack.encode(wire.Call(wire.VERSION, method, arguments)))
-            _await(socket, zmq.POLLIN, refusals, deadline_s, peer)
+            _await(socket, zmq.POLLIN, refusals, left_s, peer)
             reply = msgspec.msgpack.decode(socket.recv_multipart()[0], type=wire.Reply)
         except msgspec.DecodeError:
             raise StationError(
@@ -43,10 +52,13 @@ def call(peer: sockets.Peer, method: str, timeout_s: float = 5.0, /, **arguments
 
 
 def _await(
-    socket: zmq.Socket, event: int, refusals: zmq.Socket, deadline_s: float, peer: sockets.Peer
+    socket: zmq.Socket, event: int, refusals: zmq.Socket, left_s: Callable[[], float], peer: sockets.Peer
 ) -> None:
-    left_ms = max(int(1000 * (deadline_s - time.monotonic())), 0)
-    ready = dict(zmq.zmq_poll([(socket, event), (refusals, zmq.POLLIN)], left_ms))
+    while True:
+        wait_s = min(max(left_s(), 0), _LOOK_S)
+        ready = dict(zmq.zmq_poll([(socket, event), (refusals, zmq.POLLIN)], int(1000 * wait_s)))
+        if ready or wait_s < _LOOK_S:
+            break
     if socket in ready:
         return
     if not ready:

@@ -16,8 +16,7 @@ class Ledger(Struct):
         """Enters a block, or with no samples a watermark. Returns how many samples were lost before it."""
         if run_id != self.run_id:
             self.run_id = run_id
-            if first_sample < self.next_sample:  # the new run counts from zero again
-                self.next_sample = 0
+            self.next_sample = min(first_sample, self.next_sample)  # a power cut may have set the count back
         lost = max(first_sample - self.next_sample, 0)
         self.lost += lost
         self.gaps += lost > 0

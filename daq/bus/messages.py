@@ -1,6 +1,6 @@
 """What travels on the bus besides blocks and products, and the topic of each message."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from msgspec import Struct
 
@@ -19,6 +19,19 @@ class Watermark(Struct, frozen=True, tag="mark"):
     next_sample: int
     time_ns: int
     final: bool = False
+    is_held: bool = False  # later blocks wait for the disk
+
+
+class Preview(NamedTuple):
+    """A product of live data, made while the worker is behind. It is shown, and never stored."""
+
+    product: Product
+
+
+class Withdrawal(NamedTuple):
+    """Takes back a product that was made too early, such as a window that a stop cut short."""
+
+    product: Product
 
 
 class Status(Struct, frozen=True, tag="status"):
@@ -43,7 +56,7 @@ class Alarm(Struct, frozen=True, tag="alarm"):
     text: str
 
 
-Message = Block | Product | Watermark | Status | Alarm
+Message = Block | Product | Preview | Withdrawal | Watermark | Status | Alarm
 
 
 def topic_of(message: Message) -> str:
@@ -55,6 +68,10 @@ def topic_of(message: Message) -> str:
             return f"samples/{message.stream}/"
         case Product():
             return f"products/{message.instrument}/{message.kind}/"
+        case Preview():
+            return f"previews/{message.product.instrument}/"
+        case Withdrawal():
+            return f"withdrawals/{message.product.instrument}/"
         case Status():
             return f"status/{message.process}/"
         case Alarm():

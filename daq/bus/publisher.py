@@ -55,7 +55,7 @@ class Publisher:
     def __init__(
         self, address: str, backlog_bytes: int = 128 * 2**20, keyring: Keyring | None = None
     ) -> None:
-        if address.startswith("ipc://"):
+        if address.startswith("ipc://") and not address.startswith("ipc://@"):
             Path(address.removeprefix("ipc://")).parent.mkdir(parents=True, exist_ok=True)
         self._socket = sockets.listen(address, _MAX_REQUEST_BYTES, keyring)
         self.address = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)

@@ -41,6 +41,8 @@ def listen(address: str, max_message_bytes: int, keyring: Keyring | None = None)
     socket = _open(zmq.ROUTER, max_message_bytes)
     socket.router_mandatory = 1
     socket.rcvhwm = 32
+    if address.startswith("ipc://@"):  # it has no file whose rights would keep other users out
+        socket.set(zmq.IPC_FILTER_UID, os.getuid())
     if keyring:
         domain = uuid.uuid4().hex
         _authenticator().configure_curve_callback(domain, _Doorkeeper(keyring))

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 import msgspec
 import numpy as np
 from msgspec import Meta, Struct
 
 from daq.block import MAX_BLOCK_BYTES, Block, Header
-from daq.bus.messages import Alarm, Message, Status, Watermark, topic_of
+from daq.bus.messages import Alarm, Message, Preview, Status, Watermark, Withdrawal, topic_of
 from daq.product import Attributes, Product, Variable
 
 VERSION = 1
@@ -79,6 +79,7 @@ class _PackedProduct(Struct, tag="product"):
     fixed: dict[str, _PackedVariable]
     attributes: Attributes
     is_event: bool = False
+    standing: Literal["", "preview", "withdrawn"] = ""
 
 
 class _Envelope(Struct):
@@ -113,6 +114,9 @@ def encode(message: Message, position: Position = _NOWHERE, number_in_topic: int
             body = _PackedBlock(message.header, array)
         case Product():
             body, payload = _flatten_product(message)
+        case Preview() | Withdrawal():
+            body, payload = _flatten_product(message.product)
+            body.standing = "preview" if isinstance(message, Preview) else "withdrawn"
         case _:
             body = message
     if len(payload) > MAX_BLOCK_BYTES:
@@ -138,6 +142,8 @@ def decode(frames: Sequence[Any]) -> Delivery:
             fixed, payload = _take_variables(body.fixed, payload)
             period = body.instrument, body.kind, body.start_ns, body.end_ns
             message = Product(*period, variables, fixed, body.attributes, body.is_event)
+            if body.standing:
+                message = Preview(message) if body.standing == "preview" else Withdrawal(message)
         case _:
             message = body
     if len(payload):

@@ -57,6 +57,13 @@ class AcousticSounder(Section, frozen=True, kw_only=True):
             return list(dict.fromkeys(receiver.select for receiver in self.receivers))
         return [beam.select for beam in self.beams] if self.mode == "sodar" else [0]
 
+    @property
+    def bytes_per_s(self) -> float:
+        """In a recording, at most."""
+        channels = len(self.inputs(self.selects[0])) - (self.mode == "sodar")
+        share = 1 if self.mode == "bistatic" else self.capture_s / self.ping_interval_s
+        return 2 * channels * share * self.sample_rate_hz
+
     def samples_in(self, seconds: float) -> int:
         return round(seconds * self.true_rate_hz)
 

@@ -121,6 +121,11 @@ class PulsedRadar(Section, frozen=True, kw_only=True):
         """Samples kept of each pulse: the gates, and the code's tail behind the last one."""
         return (self.gates + len(code_chips(self.pulse_code)[0]) - 1) * self.samples_per_gate
 
+    @property
+    def bytes_per_s(self) -> float:
+        """In a recording, at most."""
+        return 2 * self.inputs * self.samples_per_row * self.pulses_per_dwell / self.dwell_s
+
     def block_settings(self, beam: Beam) -> Settings:
         """What a block says of a dwell. Gate and range keys describe the samples of one pulse."""
         rate_hz = float(self.sample_rate_hz)

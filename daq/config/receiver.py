@@ -29,6 +29,11 @@ class Receiver(Section, frozen=True, kw_only=True):
         """How long its driver gathers samples before it passes them on."""
         return 0.05
 
+    @property
+    def bytes_per_s(self) -> float:
+        """In a recording."""
+        return 8 * self.sample_rate_hz
+
     def for_modem(self) -> Self:
         """With blocks as short as the driver can give, since a link's turn-round waits for them."""
         return self

@@ -1,85 +1,181 @@
-"""Any span of a folder of product files, as one Dataset."""
+"""Any span of an archive of product files, as one Dataset."""
 
 import os
 import re
 import warnings
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
-import xarray as xr
 
 from daq.errors import InputError
-from daq.formats.dataset import joined
-from daq.formats.product_file import open_product
+from daq.formats.netcdf import part_folders
 from daq.time.utc import parse_rfc3339
 
-_SPAN = np.datetime64("1970"), np.datetime64("2262")  # beyond which nanoseconds wrap
+if TYPE_CHECKING:
+    import xarray as xr
+
+_LIMITS = np.datetime64("1970"), np.datetime64("2262")  # beyond which nanoseconds wrap
+_NAME = re.compile(r"([^_]+|.+?)_([^_]+)_(\d{4})(\d\d)(\d\d)\.nc")
 Moment = str | datetime | np.datetime64
+Place = str | os.PathLike[str]
+
+
+class TimeSpan(NamedTuple):
+    """From `first` to just before `last`."""
+
+    first: np.datetime64
+    last: np.datetime64
+
+    @classmethod
+    def of(cls, start: Moment | None = None, end: Moment | None = None, flag: str = "") -> Self:
+        """`flag` comes before an option's name in a message."""
+        span = cls(_time(start, f"{flag}start", _LIMITS[0]), _time(end, f"{flag}end", _LIMITS[1]))
+        if span.last <= span.first:
+            raise InputError(f"{flag}end: it must be later than {flag}start")
+        return span
+
+    def touches(self, day: str) -> bool:
+        """Takes YYYYMMDD, with or without hyphens."""
+        first, last = (str(each)[:10].replace("-", "") for each in self)
+        return first <= day.replace("-", "") <= last
+
+
+class ProductFile(NamedTuple):
+    path: Path
+    product: str  # STREAM_KIND
+    day: str
 
 
 def open_products(
-    folder: str | os.PathLike[str],
-    stream: str,
-    kind: str,
+    folder: Place | Iterable[Place],
+    stream: str | None = None,
+    kind: str | None = None,
     start: Moment | None = None,
     end: Moment | None = None,
-) -> xr.Dataset:
+) -> "xr.Dataset":
     """Reads one stream's products of one kind, such as `open_products("data", "radar", "wind", "2026-05-27")`.
 
     Args:
-        folder: A station's data folder, its `products`, or the output folder of `aerodaq process`.
-        stream: The instrument's name, with which the files' names begin.
-        kind: The product, such as "wind" or "moments".
+        folder: A station's data folder, its `products`, or the output folder of `aerodaq process`; or a
+            product file; or a list of any of these. A day's file brings its namesakes in `partN` folders along.
+        stream: The instrument's name, with which the files' names begin. Needed only if there are several.
+        kind: The product, such as "wind" or "moments". Likewise.
         start: The first time to take, in UTC unless it has a zone. Without it, from the beginning.
         end: The first time to leave out. Without it, to the end.
 
     Returns:
-        The records of all the days and their `partN` folders, in memory and in order of time. Of two records for
-        one time, the first that was stored is kept, with a warning.
+        The records, in memory and in order of time. Where gates or settings changed, the coordinate `setup`
+        numbers them, and the attribute `changes` says in JSON what changed when. Of two records for one time,
+        the first that was stored is kept, with a warning.
 
     Raises:
         InputError: There is no such product in the span, or a file is damaged.
     """
-    root = Path(folder) / "products" if (Path(folder) / "products").is_dir() else Path(folder)
-    first, last = _time(start, "start", "1970"), _time(end, "end", "2262")
-    parts = sorted(root.glob("part[0-9]*"), key=lambda each: (len(each.name), each.name))
-    named = [
-        (path, re.fullmatch(r"(.+)_(\d{4})(\d\d)(\d\d)", path.stem))
-        for each in (root, *parts)
-        for path in sorted(each.glob("*.nc"))
-    ]
-    days = {
-        path: "-".join(name.groups()[1:]) for path, name in named if name and name[1] == f"{stream}_{kind}"
-    }
-    if not days:
-        held = sorted({name[1].replace("_", " ") for _, name in named if name})
+    places = [folder] if isinstance(folder, str | os.PathLike) else list(folder)
+    return read_span(list(map(Path, places)), stream, kind, TimeSpan.of(start, end))
+
+
+def read_span(
+    places: Sequence[Path],
+    stream: str | None,
+    kind: str | None,
+    span: TimeSpan,
+    flag: str = "",
+    usual: Sequence[str] = (),
+) -> "xr.Dataset":
+    """Of several kinds in a folder, the first `usual` one is taken."""
+    from daq.formats.product_file import open_product
+
+    if not places:
+        raise InputError("folder: the list is empty; give a folder or files")
+    where = f"{places[0]}{' and the rest' * (len(places) > 1)}"
+    files = _chosen(
+        list(dict.fromkeys(each for place in places for each in files_in(place))), stream, kind, usual
+    )
+    products = sorted({each.product for each in files} - {""})
+    if len(products) > 1:
+        options = f"{flag}stream and {flag}product" if flag else "stream and kind"
+        raise InputError(f"{where}: holds {_listed(products)}; choose one with {options}")
+    if not files:
+        held = _listed(sorted({each.product for place in places for each in files_in(place)} - {""}))
+        wanted = f"{kind or 'product'}{f' of {stream}' if stream else ''}"
+        raise InputError(f"{where}: holds no {wanted}; it has {held or 'no product files'}")
+    datasets = [open_product(each.path) for each in files if not each.day or span.touches(each.day)]
+    if len({(each.attrs.get("instrument"), each.attrs["product"]) for each in datasets}) > 1:
+        raise InputError(f"{where}: these files are of different instruments or products; give those of one")
+    if (whole := whole_span(datasets, span, where)) is None:
+        days = [each.day for each in files if each.day] or [
+            str(each["time"].values[0])[:10] for each in datasets
+        ]
         raise InputError(
-            f"{root}: holds no {kind} of {stream}; it has {', '.join(held) or 'no product files'}"
+            f"{where}: has nothing from {flag}start to just before {flag}end; "
+            f"its files are of {min(days)} to {max(days)}"
         )
-    datasets = [open_product(path) for path, day in days.items() if str(first)[:10] <= day <= str(last)[:10]]
-    spans = [
-        each.isel({each["time"].dims[0]: ((each["time"] >= first) & (each["time"] < last)).values})
-        for each in datasets
-    ]
-    if not (spans := [each for each in spans if each["time"].size]):
-        held_days = f"{min(days.values())} to {max(days.values())}"
-        raise InputError(
-            f"{root}: {stream} has no {kind} from start to just before end; its files are of {held_days}"
-        )
-    whole = joined(spans)
-    if "time" in whole.dims and (repeats := int(whole.indexes["time"].duplicated().sum())):
-        warnings.warn(
-            f"{root}: {repeats} later record(s) for the same times are left out; see its partN folders",
-            stacklevel=2,
-        )
-        return whole.drop_duplicates("time")
     return whole
 
 
-def _time(moment: Moment | None, name: str, default: str) -> np.datetime64:
+def whole_span(datasets: Sequence["xr.Dataset"], span: TimeSpan, where: str) -> "xr.Dataset | None":
+    """One record for each time. None if there is none."""
+    from daq.formats.setups import joined
+
+    parts, seen, repeats = [], set[int](), 0
+    for dataset in datasets:
+        times = dataset["time"].values
+        is_kept = np.atleast_1d((times >= span.first) & (times < span.last))
+        if "time" in dataset.dims:
+            times_us = (times.astype("M8[ns]").astype(np.int64) + 500) // 1000
+            is_repeat = is_kept & np.array([each in seen for each in times_us.tolist()])
+            repeats, is_kept = repeats + int(is_repeat.sum()), is_kept & ~is_repeat
+            seen.update(times_us.tolist())
+        if is_kept.any():
+            parts.append(dataset if is_kept.all() else dataset.isel({dataset["time"].dims[0]: is_kept}))
+    if repeats:
+        warnings.warn(
+            f"{where}: {repeats} later record(s) for the same times are left out; see its partN folders",
+            stacklevel=4,
+        )
+    return joined(parts) if parts else None
+
+
+def files_in(place: Path) -> list[ProductFile]:
+    """In the order in which a day's parts were begun."""
+    if place.is_dir():
+        root = place / "products" if (place / "products").is_dir() else place
+        paths = [path for folder in (root, *part_folders(root)) for path in sorted(folder.glob("*.nc"))]
+        return [each for each in map(_named, paths) if each.product]
+    namesakes = (part / place.name for part in part_folders(place.parent))
+    return [_named(each) for each in (place, *filter(Path.exists, namesakes))]
+
+
+def _named(path: Path) -> ProductFile:
+    name = _NAME.fullmatch(path.name)
+    return (
+        ProductFile(path, f"{name[1]}_{name[2]}", "-".join(name.groups()[2:]))
+        if name
+        else ProductFile(path, "", "")
+    )
+
+
+def _chosen(
+    files: list[ProductFile], stream: str | None, kind: str | None, usual: Sequence[str]
+) -> list[ProductFile]:
+    def of_kind(kind: str | None) -> list[ProductFile]:
+        pattern = f"{re.escape(stream) if stream else '.+'}_{re.escape(kind) if kind else '.+'}"
+        return [each for each in files if not each.product or re.fullmatch(pattern, each.product)]
+
+    return next(filter(None, map(of_kind, [kind] if kind else [*usual, None])), [])
+
+
+def _listed(products: list[str]) -> str:
+    return ", ".join(" ".join(each.rsplit("_", 1)) for each in products)
+
+
+def _time(moment: Moment | None, name: str, default: np.datetime64) -> np.datetime64:
     if moment is None or isinstance(moment, np.datetime64):
-        return np.datetime64(default, "ns") if moment is None else np.clip(moment, *_SPAN).astype("M8[ns]")
+        return np.clip(default if moment is None else moment, *_LIMITS).astype("M8[ns]")
     try:
         return np.datetime64(parse_rfc3339(str(moment)), "ns")
     except (ValueError, OverflowError):

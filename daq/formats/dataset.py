@@ -15,8 +15,6 @@ from daq.formats.netcdf_layout import NetcdfLayout, NetcdfLayouts
 from daq.product import Product
 from daq.time.utc import DAY_NS
 
-_NOT_GOOD = 1  # no echo
-
 _layouts, _forms_lock = NetcdfLayouts(), threading.Lock()
 _forms: WeakKeyDictionary[NetcdfLayout, xr.Dataset] = WeakKeyDictionary()
 
@@ -41,26 +39,6 @@ def to_datasets(products: Sequence[Product]) -> list[xr.Dataset]:
     for product in products:
         alike[layouts.of(product, midnight_ns).head].append(product)
     return [to_dataset(each) for each in alike.values()]
-
-
-def joined(datasets: Sequence[xr.Dataset]) -> xr.Dataset:
-    """Of one kind of product, in order of time, with the first one's attributes.
-
-    Where their gates differ, the result has all of them, and a value that a part lacks is missing and not good.
-    """
-    if len(datasets) == 1:
-        return datasets[0]
-    along = "event" if "event" in datasets[0].dims else "time"
-    whole = {
-        name: each.dtype
-        for part in datasets
-        for name, each in part.data_vars.items()
-        if each.dtype.kind == "i"
-    }
-    both = xr.concat(datasets, along, data_vars="minimal", coords="minimal", compat="override", join="outer")
-    for name, dtype in whole.items():
-        both[name] = both[name].fillna(_NOT_GOOD if str(name).endswith("qc") else 0).astype(dtype)
-    return both.isel({along: np.argsort(both["time"].values, kind="stable")})
 
 
 def to_record(product: Product) -> xr.Dataset:

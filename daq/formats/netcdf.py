@@ -10,6 +10,8 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
+import numpy as np
+
 from daq.errors import InputError
 from daq.formats.durable import make_folder
 from daq.formats.netcdf_file import (
@@ -20,12 +22,24 @@ from daq.formats.netcdf_file import (
     record_key_for,
     remove_records,
 )
-from daq.formats.netcdf_layout import NetcdfLayout, NetcdfLayouts
+from daq.formats.netcdf_layout import RECORD_COUNT, NetcdfLayout, NetcdfLayouts, times_in, version_in
 from daq.product import Product
-from daq.time.utc import to_datetime
+from daq.time.utc import DAY_NS, SECOND_NS, to_datetime
 
 _log = logging.getLogger(__name__)
 _MAX_BATCH_BYTES = 32 * 2**20
+_LONGEST_VERSION = 256
+_ROUNDING_S = 1e-6
+_Batch = dict[tuple[str, NetcdfLayout], tuple[Product, list[bytes]]]
+
+
+def part_folders(folder: Path) -> list[Path]:
+    return sorted(folder.glob("part[0-9]*"), key=lambda each: (len(each.name), each.name))
+
+
+def outbox_of(folder: Path, instrument: str) -> Path:
+    """A worker's memory lies among the products, so that it forgets them if they are deleted."""
+    return folder / f".{instrument}.outbox"
 
 
 class ProductStore:
@@ -49,27 +63,48 @@ class ProductStore:
     def add_all(self, products: Iterable[Product]) -> set[Path]:
         """Like `add`, but writes and syncs each file once for many products."""
         paths: set[Path] = set()
-        batch: defaultdict[tuple[str, NetcdfLayout], list[bytes]] = defaultdict(list)
+        batch: _Batch = {}
         size = 0
         for product in products:
             layout = self._layouts.of(product)
-            batch[_file_name(product), layout].append(layout.record(product))
+            batch.setdefault((_file_name(product), layout), (product, []))[1].append(layout.record(product))
             size += layout.record_type.itemsize
             if size > _MAX_BATCH_BYTES:
                 paths |= self._write(batch)
-                batch, size = defaultdict(list), 0
+                batch, size = {}, 0
         return paths | self._write(batch)
 
     def record_key(self, product: Product) -> RecordKey:
-        layout = self._layouts.of(product)
-        return record_key_for(_file_name(product), layout, layout.record(product))
+        """As it is stored, or would be."""
+        name, layout = _file_name(product), self._layouts.of(product)
+        for path in self._namesakes(name):
+            if fitted := self._fitted(path, product):
+                layout = fitted
+                break
+        return record_key_for(name, layout, layout.record(product))
 
     def locate(self, record_key: RecordKey) -> Path | None:
         """The file that holds this very record, if any does."""
-        if holds_record(main := self.folder / record_key.name, record_key):
-            return main
-        namesakes = (part / record_key.name for part in sorted(self.folder.glob("part[0-9]*")))
-        return next((path for path in namesakes if holds_record(path, record_key)), None)
+        return next(
+            (path for path in self._namesakes(record_key.name) if holds_record(path, record_key)), None
+        )
+
+    def unrivalled(self, products: Iterable[Product]) -> list[Product]:
+        """Leaves out each product for whose period the folder holds another record."""
+        times_s: dict[str, np.ndarray] = {}
+        kept = []
+        for product in products:
+            if (name := _file_name(product)) not in times_s:
+                times_s[name] = np.empty(0)
+                for path in self._namesakes(name):
+                    with suppress(OSError, LookupError):
+                        times_s[name] = np.append(times_s[name], times_in(path))
+            time_s = product.time_ns % DAY_NS / SECOND_NS
+            reach_s = 0 if product.is_event else (product.end_ns - product.start_ns) / SECOND_NS / 2
+            is_taken = (np.abs(times_s[name] - time_s) < max(reach_s - _ROUNDING_S, _ROUNDING_S)).any()
+            if not is_taken or self.locate(self.record_key(product)):
+                kept.append(product)
+        return kept
 
     def withdraw(self, record_keys: Iterable[RecordKey]) -> None:
         """Removes these very records. One with the same time and other values stays."""
@@ -85,17 +120,32 @@ class ProductStore:
         """Frees the cached file heads. No file stays open between calls, so there is nothing to flush."""
         self._layouts = NetcdfLayouts()
 
-    def _write(self, batch: dict[tuple[str, NetcdfLayout], list[bytes]]) -> set[Path]:
-        with _write_lock(self.folder):
-            return {path for key, records in batch.items() for path in self._place(*key, records)}
+    def _namesakes(self, name: str) -> Iterator[Path]:
+        yield self.folder / name
+        yield from (part / name for part in part_folders(self.folder))
 
-    def _place(self, name: str, layout: NetcdfLayout, records: list[bytes]) -> Iterator[Path]:
+    def _fitted(self, path: Path, product: Product) -> NetcdfLayout | None:
+        """The file's own layout, if it differs from the product's in nothing but the software's version."""
+        with suppress(OSError), path.open("rb") as file:
+            head = file.read(len(self._layouts.of(product).head) + _LONGEST_VERSION)
+            layout = self._layouts.of(product, version=version_in(head))
+            if head[RECORD_COUNT.stop :].startswith(layout.head[RECORD_COUNT.stop :]):
+                return layout
+        return None
+
+    def _write(self, batch: _Batch) -> set[Path]:
+        with _write_lock(self.folder):
+            return {path for key, alike in batch.items() for path in self._place(*key, *alike)}
+
+    def _place(
+        self, name: str, layout: NetcdfLayout, sample: Product, records: list[bytes]
+    ) -> Iterator[Path]:
         """Offers the records to the day's file, then to its namesakes in part2, part3 and so on."""
         reason = ""
         for part in count(1):
             path = self.folder / (f"part{part}" if part > 1 else "") / name
             try:
-                refused = add_records(path, layout, records)
+                refused = add_records(path, self._fitted(path, sample) or layout, records)
             except Misfit as misfit:
                 reason = reason or str(misfit)
                 continue

@@ -1,7 +1,9 @@
 """A product as the bytes of a CF netCDF-3 file: a head that the library encodes, then equal records."""
 
+import re
 import threading
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import netCDF4
@@ -44,20 +46,34 @@ class NetcdfLayouts:
     def __init__(self) -> None:
         self._known: dict[tuple[Any, ...], NetcdfLayout] = {}
 
-    def of(self, product: Product, midnight_ns: int | None = None) -> NetcdfLayout:
+    def of(self, product: Product, midnight_ns: int | None = None, version: str = "") -> NetcdfLayout:
+        """`version` is that of the software which began the file, if another."""
+        version = version or __version__
         if midnight_ns is None:
             midnight_ns = product.time_ns - product.time_ns % DAY_NS
         described = [
             (name, variable.dimensions, variable.values.dtype, variable.values.shape, variable.attributes)
             for name, variable in (product.variables | product.fixed).items()
         ]
-        labels = midnight_ns, product.instrument, product.kind, product.is_event, product.attributes
+        labels = midnight_ns, version, product.instrument, product.kind, product.is_event, product.attributes
         key = repr((labels, described)), *(variable.values.tobytes() for variable in product.fixed.values())
-        layout = self._known.pop(key, None) or _encode(product, midnight_ns)
+        layout = self._known.pop(key, None) or _encode(product, midnight_ns, version)
         self._known[key] = layout
         if len(self._known) > _MAX_CACHED_LAYOUTS:
             del self._known[next(iter(self._known))]
         return layout
+
+
+def version_in(head: bytes) -> str:
+    """Of the software that began a file. Empty if it is no product file."""
+    found = re.search(rb"software_version\0{3}\x02\0{3}.([\w.+!-]+)", head, re.DOTALL)
+    return found[1].decode() if found else ""
+
+
+def times_in(path: Path) -> np.ndarray:
+    """In seconds since the file's midnight."""
+    with _library_lock, netCDF4.Dataset(path) as dataset:
+        return np.asarray(dataset["time"][:])
 
 
 def _record_variables(product: Product, midnight_ns: int) -> dict[str, Variable]:
@@ -79,20 +95,20 @@ def _record_variables(product: Product, midnight_ns: int) -> dict[str, Variable]
     } | product.variables
 
 
-def _global_attributes(product: Product) -> Attributes:
+def _global_attributes(product: Product, version: str) -> Attributes:
     return {
         "title": f"{product.instrument} {product.kind}",
-        "history": f"Created by aerodaq {__version__}",
+        "history": f"Created by aerodaq {version}",
         **product.attributes,
         "Conventions": "CF-1.11",
-        "software_version": __version__,
+        "software_version": version,
         "format_version": FORMAT_VERSION,
         "instrument": product.instrument,
         "product": product.kind,
     }
 
 
-def _encode(product: Product, midnight_ns: int) -> NetcdfLayout:
+def _encode(product: Product, midnight_ns: int, version: str) -> NetcdfLayout:
     if {"time", "time_bounds"} & {*product.variables, *product.fixed}:
         raise ValueError(f"{product.kind}: time and time_bounds come from start_ns and end_ns")
     changing, records = _record_variables(product, midnight_ns), "time"
@@ -103,7 +119,7 @@ def _encode(product: Product, midnight_ns: int) -> NetcdfLayout:
     with _library_lock:
         dataset = netCDF4.Dataset("product", "w", memory=1, format="NETCDF3_64BIT_OFFSET")
         try:
-            dataset.setncatts(_storable(_global_attributes(product)))
+            dataset.setncatts(_storable(_global_attributes(product, version)))
             dataset.createDimension(records, None)
             for name, variable in product.fixed.items():
                 _define(dataset, name, variable, ())

@@ -1,11 +1,12 @@
 """Reads one of our own product files."""
 
+import io
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from daq.errors import InputError
+from daq.errors import InputError, StationError
 from daq.formats.netcdf_layout import FORMAT_VERSION
 
 _CLASSIC, _HDF5 = b"CDF", b"\x89HD"
@@ -27,6 +28,14 @@ def open_product(path: Path | str) -> xr.Dataset:
     if not dataset["time"].size:
         raise InputError(f"{path}: holds no records; give a file with data in it")
     return dataset
+
+
+def read_product(content: bytes, name: str) -> xr.Dataset:
+    """A file that a station has sent."""
+    try:
+        return xr.load_dataset(io.BytesIO(content), engine="scipy", decode_timedelta=False)
+    except (ValueError, TypeError, LookupError):
+        raise StationError(f"a file of {name} is damaged; look at it on the station") from None
 
 
 def _load(path: Path) -> xr.Dataset:

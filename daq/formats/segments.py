@@ -2,7 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -42,7 +44,12 @@ class SegmentedRecording(ABC):
             raise InputError(f"{path}: holds no samples; copy it again")
         self.total_samples = sum(segment.samples for segment in self._segments)
         self.start_ns = min(segment.header.time_ns for segment in self._segments)
-        self.end_ns = max(segment.end_ns for segment in self._segments)
+        # The latest end so far, and the earliest start to come, both rise even if the clock goes back.
+        self._ends_ns = list(accumulate((segment.end_ns for segment in self._segments), max))
+        self._starts_ns = list(accumulate((each.header.time_ns for each in reversed(self._segments)), min))[
+            ::-1
+        ]
+        self.end_ns = self._ends_ns[-1]
         if not 0 <= self.start_ns <= self.end_ns < 2**63:
             raise InputError(f"{path}: its times lie outside 1970 to 2262; correct --rate or --start")
 
@@ -53,7 +60,9 @@ class SegmentedRecording(ABC):
         self, start_ns: int | None = None, end_ns: int | None = None, max_samples: int = 2**20
     ) -> Iterator[Block]:
         """Dwells and pings that overlap the span come whole; continuous data is cut to it."""
-        for segment in self._segments:
+        first_segment = 0 if start_ns is None else bisect_right(self._ends_ns, start_ns)
+        end_segment = len(self._segments) if end_ns is None else bisect_left(self._starts_ns, end_ns)
+        for segment in map(self._segments.__getitem__, range(first_segment, end_segment)):
             header = segment.header
             if start_ns is not None and segment.end_ns <= start_ns:
                 continue

@@ -23,6 +23,7 @@ class SigmfRecording(SegmentedRecording):
         self.path = Path(f"{stem}.sigmf-meta")
         self._meta = meta = Metadata(self.path, hints)
         self.chain, self.stream, self.config = meta.chain, meta.stream, meta.config
+        self.series = meta.series
         self._data = locate(meta.data_path, f"keep it beside {self.path.name}")
         if not (segments := self._whole_segments()):
             raise InputError(f"{meta.data_path}: holds not one whole capture; copy it again")

@@ -29,7 +29,7 @@ _Natural = Annotated[int, Meta(gt=0, le=2**62)]
 _Positive = Annotated[float, Meta(gt=0, le=1e12)]
 
 _NOT_SETTINGS = {
-    *("instrument", "channels", "stream", "config", "rate_ratio"),
+    *("instrument", "channels", "stream", "config", "rate_ratio", "series"),
     *("run_id", "flags", "clock", "capture_samples", "capture_offset"),
 }
 _SETTING_TYPES: dict[str, Any] = {
@@ -93,15 +93,17 @@ class _Keys:
 class Metadata:
     """What a .sigmf-meta file says, before any look at the samples."""
 
-    def __init__(self, path: Path, hints: Hints) -> None:
+    def __init__(self, path: Path, hints: Hints, content: dict[str, Any] | None = None) -> None:
+        """`content` stands in for a file that is yet to be written."""
         self.path, self._hints, facts = path, hints, Facts(path, hints)
-        document = _Keys(path, "the top level", _load_json(path))
+        document = _Keys(path, "the top level", content or _load_json(path))
         self._global = keys = _Keys(path, "global", document.get("global", Any, None))
         _check_extension(keys)
         channels = keys.get("core:num_channels", Annotated[int, Meta(ge=1, le=1024)], 1)
         self.chain: str | None = keys.get("aerodaq:instrument", str, None)
         self.stream: str = keys.get("aerodaq:stream", str, None) or self.chain or "recording"
         self.config: dict[str, Any] = keys.get("aerodaq:config", dict, {})
+        self.series: str = keys.get("aerodaq:series", str, "")
         if (one := sample_type(name := keys.get("core:datatype", str))) is None:
             raise keys.error("core:datatype", f"{name!r:.40} is no SigMF type; write one like ci16_le or cu8")
         self.sample_type = np.dtype((one.base, (channels, *one.shape))) if channels > 1 else one
@@ -115,30 +117,33 @@ class Metadata:
         self._rate_ratio = facts.rate_hz(Fact(stated_hz, "core:sample_rate")).as_integer_ratio()
         self._settings = keys.settings() | ({"channels": channels} if channels > 1 else {})
         listed = document.get("captures", list) or [{"core:sample_start": 0}]  # as the standard implies
-        tables = [_Keys(path, f"captures[{n}]", table) for n, table in enumerate(listed)]
-        tuned = Fact(tables[0].get("core:frequency", float, None), "core:frequency")
+        first = _Keys(path, "captures[0]", listed[0])
+        tuned = Fact(first.get("core:frequency", float, None), "core:frequency")
         frequency_hz = facts.frequency_hz(tuned, iq=name.startswith("c") and not self.chain)
         self._frequency_hz = frequency_hz if tuned.value is None or hints.frequency_hz is not None else None
-        stated_ns = _time_ns(tables[0])
+        stated_ns = _time_ns(first)
         if stated_ns is None and hints.start_ns is None and not named_time(path):
-            raise tables[0].error("core:datetime", "this key is missing; add it, or give --start")
+            raise first.error("core:datetime", "this key is missing; add it, or give --start")
         self._start_ns = facts.start_ns(Fact(stated_ns, "core:datetime"))
         self._shift_ns = 0 if stated_ns is None else self._start_ns - stated_ns
-        self.captures = self._captures(tables)
+        self._offset = keys.get("core:offset", _Count, 0)
+        # Writers disagree on whether sample_start includes the offset.
+        self._included = self._offset if first.get("core:sample_start", _Count) >= self._offset else 0
+        self.captures: list[SigmfCapture] = []
+        self._header_bytes = 0
+        self.extend(listed)
         self.origins = {} if self.chain and stated_ns and hints == NO_HINTS else facts.origins
 
-    def _captures(self, tables: list[_Keys]) -> list[SigmfCapture]:
-        offset = self._global.get("core:offset", _Count, 0)
-        # Writers disagree on whether sample_start includes the offset.
-        included = offset if tables[0].get("core:sample_start", _Count) >= offset else 0
-        captures: list[SigmfCapture] = []
-        header_bytes = 0
-        for keys in tables:
+    def extend(self, listed: list[Any]) -> None:
+        """Adds captures."""
+        captures, offset, included = self.captures, self._offset, self._included
+        for table in listed:
+            keys = _Keys(self.path, f"captures[{len(captures)}]", table)
             before = captures[-1] if captures else None
             position = keys.get("core:sample_start", _Count) - included
             if before and position < before.position:
                 raise keys.error("core:sample_start", "it lies before the last capture's; sort the captures")
-            header_bytes += keys.get("core:header_bytes", _Count, 0)
+            self._header_bytes += keys.get("core:header_bytes", _Count, 0)
             settings = self._capture_settings(keys)
             stated = keys.get("aerodaq:capture_samples", _Count, None)
             pulsed = not _PULSED_KEYS.isdisjoint(settings) if stated is None else stated > 0
@@ -159,9 +164,10 @@ class Metadata:
                 capture_samples=stated or 0,
             )
             captures.append(
-                SigmfCapture(header, position, header_bytes + position * self.sample_type.itemsize, pulsed)
+                SigmfCapture(
+                    header, position, self._header_bytes + position * self.sample_type.itemsize, pulsed
+                )
             )
-        return captures
 
     def _capture_time_ns(
         self, keys: _Keys, first_sample: int, before: SigmfCapture | None, pulsed: bool

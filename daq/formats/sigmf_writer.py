@@ -4,9 +4,11 @@ An open recording lies in a hidden folder, as its data and a journal: one line o
 object, and one for each capture. Sealing and recovery are the same step.
 """
 
+import io
 import json
 import os
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +21,7 @@ from daq.formats.durable import make_folder, sync_folder, write_whole
 from daq.formats.sigmf_meta import EXTENSION_VERSION, sample_type
 from daq.time.utc import format_rfc3339, to_datetime
 
-_OPEN = ".open"
+OPEN_FOLDER = ".open"
 _CAPTURE_KEYS = {
     "frequency_hz": "core:frequency",
     "azimuth_deg": "aerodaq:azimuth_deg",
@@ -49,50 +51,67 @@ def global_object(block: Block, instrument: str | None, config: dict[str, Any]) 
     }
 
 
+def name_of(first: Header) -> str:
+    return f"{first.stream}_{to_datetime(first.time_ns):%Y%m%dT%H%M%S%f}Z_{first.run_id}-{first.first_sample}"
+
+
+def sealed_path(folder: Path, name: str) -> Path:
+    """Of the metadata."""
+    return folder / name.split("_")[1][:8] / f"{name}.sigmf-meta"
+
+
 class OpenRecording:
     """Becomes `folder/YYYYMMDD/STREAM_TIME.sigmf-meta` and its data when `seal_all` is called."""
 
     def __init__(self, folder: Path, first: Header, keys: dict[str, Any]) -> None:
         self.keys, self.start_ns, self.size_bytes = keys, first.time_ns, 0
-        name = f"{first.stream}_{to_datetime(first.time_ns):%Y%m%dT%H%M%S%f}Z_{first.run_id}-{first.first_sample}"
-        make_folder(folder / _OPEN)
-        self._journal = (folder / _OPEN / f"{name}.journal").open("xb", buffering=0)
-        self._data = (folder / _OPEN / f"{name}.data").open("xb", buffering=0)
+        self.path = folder / OPEN_FOLDER / f"{name_of(first)}.data"
+        make_folder(self.path.parent)
+        with ExitStack() as files:
+            self._journal = files.enter_context(self.path.with_suffix(".journal").open("wb", buffering=0))
+            self._data = files.enter_context(self.path.open("wb", buffering=0))
+            self._journal_bytes = _write_line(self._journal, keys, 0)
+            files.pop_all()
         self._samples = 0
         self._expected: Header | None = None
-        self._note(keys)
-        sync_folder(folder / _OPEN)
 
     def append(self, block: Block) -> None:
-        header = block.header
+        """After an OSError, either give the same block again or close."""
+        header, noted = block.header, 0
         if header != self._expected:  # a new dwell, a gap, a retune or a resynchronisation
-            self._note(_capture(header, self._samples))
+            noted = _write_line(self._journal, _capture(header, self._samples), self._journal_bytes)
         samples = np.ascontiguousarray(block.samples, block.samples.dtype.newbyteorder("<"))
-        _write(self._data, samples.reshape(-1).view(np.uint8).data)
-        self._samples += len(samples)
+        _write(self._data, samples.reshape(-1).view(np.uint8).data, self.size_bytes)
+        self._samples, self._journal_bytes = self._samples + len(samples), self._journal_bytes + noted
         self.size_bytes += samples.nbytes
         self._expected = header.advanced(len(samples))
 
     def sync(self) -> None:
-        os.fsync(self._journal.fileno())
-        os.fsync(self._data.fileno())
+        sync_open(self.path.parents[1], self.path.stem)
 
     def close(self) -> None:
         self._journal.close()
         self._data.close()
 
-    def _note(self, line: dict[str, Any]) -> None:
-        _write(self._journal, memoryview(json.dumps(line).encode() + b"\n"))
+
+def sync_open(folder: Path, name: str) -> None:
+    """Any thread or process may do it. A recording that has been sealed meanwhile is on the disk already."""
+    with suppress(FileNotFoundError):
+        for suffix in (".journal", ".data"):
+            with (folder / OPEN_FOLDER / f"{name}{suffix}").open("rb") as file:
+                os.fsync(file.fileno())
+        sync_folder(folder / OPEN_FOLDER)
 
 
-def seal_all(folder: Path) -> list[Path]:
+def seal_all(folder: Path, is_in_use: Callable[[str], bool] = lambda _: False) -> list[Path]:
     """Publishes every recording that was left open in a stream's folder. It may itself be cut short, and repeated."""
-    sealed = [_seal(journal) for journal in sorted((folder / _OPEN).glob("*.journal"))]
+    journals = sorted((folder / OPEN_FOLDER).glob("*.journal"))
+    sealed = [_seal(journal) for journal in journals if not is_in_use(journal.stem)]
     return [path for path in sealed if path]
 
 
 def _seal(journal: Path) -> Path | None:
-    meta = journal.parents[1] / journal.stem.split("_")[1][:8] / f"{journal.stem}.sigmf-meta"
+    meta = sealed_path(journal.parents[1], journal.stem)
     data, hidden = meta.with_suffix(".sigmf-data"), journal.with_suffix(".data")
     lines: list[dict[str, Any]] = []
     with suppress(ValueError):  # a torn last line
@@ -155,7 +174,13 @@ def _sample_bytes(keys: dict[str, Any]) -> int:
     return kind.itemsize * keys.get("core:num_channels", 1)
 
 
-def _write(file: Any, content: memoryview) -> None:
+def _write_line(file: io.FileIO, line: dict[str, Any], offset: int) -> int:
+    _write(file, memoryview(content := json.dumps(line).encode() + b"\n"), offset)
+    return len(content)
+
+
+def _write(file: io.FileIO, content: memoryview, offset: int) -> None:
     """A filling disk takes a part first, and only then refuses."""
     while content:
-        content = content[file.write(content) :]
+        written = os.pwrite(file.fileno(), content, offset)
+        content, offset = content[written:], offset + written

@@ -6,12 +6,15 @@ from collections import deque
 from typing import NamedTuple
 
 from daq.block import ClockQuality, Flag
+from daq.errors import InputError
 from daq.time.base_clock import BaseClock
-from daq.time.utc import DAY_NS, SECOND_NS, parse_rfc3339
+from daq.time.utc import DAY_NS, SECOND_NS, format_rfc3339, parse_rfc3339
 
 _EARLIEST_NS = parse_rfc3339("2025-01-01T00:00:00Z")  # older than this software
 _LATEST_NS = parse_rfc3339("2075-01-01T00:00:00Z")
-_MAX_LEAP_NS = 30 * DAY_NS
+_MAX_LEAP_NS = DAY_NS
+_LONGEST_STOP_NS = 30 * DAY_NS  # for which a station is believed to have been off
+_LONGEST_SYNCHRONISED_LEAP_NS = 366 * DAY_NS  # a time server can be wrong too
 _MIN_STEP_NS = SECOND_NS // 10
 _UNDISCIPLINED_US = 16_000_000  # the kernel's bound on the error grows to this when nothing holds the clock
 _DRIFT_MEASUREMENTS = 200
@@ -24,39 +27,57 @@ class Stamp(NamedTuple):
 
 
 class HostClock:
-    """`latest_ns` is the last plausible time that this station saw, perhaps before a restart."""
+    """Doubts a date that leaps from the last one believed, until the clock comes back or is confirmed.
 
-    def __init__(self, latest_ns: int = 0) -> None:
-        self.latest_ns = latest_ns
-        self.steps = 0
+    `latest_ns` is that date, perhaps from before a restart. During a doubt it runs on with the monotonic
+    clock, and `doubted_ns` is what the host's clock shows.
+    """
+
+    def __init__(self, latest_ns: int = 0, doubted_ns: int = 0) -> None:
+        self.latest_ns, self.doubted_ns = latest_ns, doubted_ns
         self.base: BaseClock | None = None  # of a remote station
-        self._offset_ns: int | None = None
-        self._stepped_at_ns = 0
+        self._last: tuple[int, int] | None = None  # UTC, and its offset from the monotonic clock
+        self._may_lead_ns = _LONGEST_STOP_NS
+
+    def confirm(self) -> int:
+        """Believes the clock from now on, and returns what it shows."""
+        time_ns = self.now().time_ns
+        if not _EARLIEST_NS < time_ns < _LATEST_NS:
+            raise InputError(
+                f"the host's clock shows {format_rfc3339(time_ns)[:10]}, which cannot be; set it"
+            )
+        self.latest_ns, self.doubted_ns = time_ns, 0
+        return time_ns
 
     def now(self) -> Stamp:
         """The first stamp after a step is flagged."""
         time_ns, offset_ns = _read_both_clocks()
         synchronised, error_s = _kernel_discipline()
-        leapt = not synchronised and 0 < self.latest_ns < time_ns - _MAX_LEAP_NS
-        if self._offset_ns is None:
-            stepped = leapt or time_ns < self.latest_ns
-        else:  # NTP slews both clocks alike, so only a step moves them apart
-            stepped = abs(offset_ns - self._offset_ns) > _MIN_STEP_NS
-        self._offset_ns = offset_ns
-        if stepped:
-            self.steps, self._stepped_at_ns = self.steps + 1, time_ns
-        plausible = _EARLIEST_NS < time_ns < _LATEST_NS and (
-            synchronised or time_ns > self.latest_ns - _MAX_LEAP_NS
-        )
-        # A leap ahead must last a day to be believed, or the true time would be implausible ever after.
-        if plausible and not (leapt and time_ns - self._stepped_at_ns < DAY_NS):
-            self.latest_ns = time_ns
+        if self._last:  # NTP slews both clocks alike, so only a step moves them apart
+            stepped = abs(offset_ns - self._last[1]) > _MIN_STEP_NS
+            if self.latest_ns:
+                self.latest_ns += time_ns - offset_ns - (self._last[0] - self._last[1])
+        else:
+            if self.doubted_ns and 0 <= time_ns - self.doubted_ns < _LONGEST_STOP_NS:  # it has just run on
+                self.latest_ns += (time_ns - self.doubted_ns) * bool(self.latest_ns)
+                self._may_lead_ns = _MAX_LEAP_NS
+            stepped = time_ns < self.latest_ns or not self._follows(time_ns, synchronised)
+        self._last = time_ns, offset_ns
+        if plausible := _EARLIEST_NS < time_ns < _LATEST_NS and self._follows(time_ns, synchronised):
+            self.latest_ns, self._may_lead_ns = time_ns, _MAX_LEAP_NS
+        self.doubted_ns = 0 if plausible else time_ns
         flags = stepped * Flag.CLOCK_STEP | (not plausible) * Flag.CLOCK_IMPLAUSIBLE
         if not (fix := self.base and self.base.fix):
             return Stamp(time_ns, ClockQuality(synchronised, error_s), flags)
         offset_s, doubt_s = fix.offset_now()
         error_s = error_s if synchronised else round(abs(offset_s) + doubt_s, 4)
         return Stamp(time_ns, ClockQuality(synchronised, error_s, offset_s=offset_s), flags)
+
+    def _follows(self, time_ns: int, synchronised: bool | None) -> bool:
+        lead_ns = time_ns - self.latest_ns if self.latest_ns else 0
+        if synchronised:
+            return lead_ns <= _LONGEST_SYNCHRONISED_LEAP_NS
+        return -_MAX_LEAP_NS <= lead_ns <= self._may_lead_ns
 
 
 class Drift:

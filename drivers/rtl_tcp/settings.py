@@ -34,6 +34,10 @@ class RtlTcp(Receiver, frozen=True, kw_only=True):
     def handover_s(self) -> float:
         return BUFFER_BYTES / 2 / self.sample_rate_hz
 
+    @property
+    def bytes_per_s(self) -> float:
+        return 2 * self.sample_rate_hz
+
     def __post_init__(self) -> None:
         check_address("address", self.address, "127.0.0.1:1234")
         rate_hz = round(self.sample_rate_hz)

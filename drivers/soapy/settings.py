@@ -40,6 +40,12 @@ class Soapy(Receiver, frozen=True, kw_only=True):
     def handover_s(self) -> float:
         return self.block_s or super().handover_s
 
+    @property
+    def bytes_per_s(self) -> float:
+        """Most radios give 16 bits. The Red Pitaya gives floats."""
+        sample_bytes = {"redpitaya": 8, "rtlsdr": 2, "hackrf": 2}.get(self.arguments["driver"], 4)
+        return sample_bytes * len(self.channels) * self.sample_rate_hz
+
     def for_modem(self) -> Self:
         return structs.replace(self, block_s=self.block_s or _MODEM_BLOCK_S)
 

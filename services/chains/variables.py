@@ -217,7 +217,10 @@ def coordinates(site: Site, **axes: ArrayLike) -> dict[str, Variable]:
 
 
 def provenance(source: str, site: Site, settings: Any) -> Attributes:
-    return {"source": source, "site": site.name, "settings": json.dumps(msgspec.to_builtins(settings))}
+    """Without the settings that touch no value, so that a change of one does not split the day's file."""
+    table = msgspec.to_builtins(settings)
+    table = {key: table[key] for key in table if not key.startswith("alarm_") and key != "keep_spectra"}
+    return {"source": source, "site": site.name, "settings": json.dumps(table)}
 
 
 @dataclass(frozen=True)

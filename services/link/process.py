@@ -1,6 +1,7 @@
 """The link's process: queues a remote's profiles and alarms, runs the modem, and opens what arrives."""
 
 import logging
+import sqlite3
 import statistics
 import time
 from contextlib import closing, suppress
@@ -97,8 +98,7 @@ class _LinkProcess:
                 queue.add_alarm(Alarm(*key, True, time.time_ns(), active[key]["text"]))
 
     def _archive(self, product: Product) -> None:
-        self._outbox.send([product])
-        if self._outbox.failing:
+        if not self._outbox.send([product], only_if_saved=True):
             raise OSError(self._outbox.failing)  # so the message stays in the inbox
 
     def _post(self, post: Post) -> dict[str, Any]:
@@ -114,6 +114,8 @@ class _LinkProcess:
     def _heartbeat(self) -> None:
         context, air = self._context, self._air
         self._outbox.tend()
+        with suppress(OSError, sqlite3.Error):
+            self._store.mend()
         peers = {name: self._describe(address) for address, name in self._link.peers.items()}
         faults = self._inbox.alarms()
         if self._inbox.failing:

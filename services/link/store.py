@@ -5,7 +5,7 @@ import logging
 import secrets
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from threading import RLock
 from typing import Any
@@ -44,7 +44,7 @@ class Store:
             _log.error("%s: %s; it is set aside, with whatever it held", path, error)
             path.replace(path.with_suffix(".damaged"))
             self._database = _open(path)
-        self._lock = RLock()
+        self._path, self._lock = path, RLock()
         self.epoch = self.count("epoch", 0)
 
     def run(self, statement: str, *values: object) -> list[Any]:
@@ -77,6 +77,19 @@ class Store:
     def add(self, name: str, peer: int, more: int = 1) -> None:
         with self._lock:
             self.set_count(name, peer, self.count(name, peer) + more)
+
+    def mend(self) -> None:
+        """A file that was deleted is written again, from the connection that still holds it."""
+        if not self._path.exists():
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            with self._lock:
+                copy = self._path.with_suffix(".new")
+                with closing(sqlite3.connect(copy)) as database:
+                    self._database.backup(database)
+                self._database.close()
+                Path(f"{self._path}-wal").unlink(missing_ok=True)
+                copy.replace(self._path)
+                self._database = _open(self._path)
 
     def close(self) -> None:
         self._database.close()

@@ -15,8 +15,9 @@ from daq.config import station
 from daq.config.section import convert
 from daq.errors import InputError
 from daq.formats.arrays import NoLayout
-from daq.formats.dataset import joined, to_datasets
+from daq.formats.dataset import to_datasets
 from daq.formats.facts import NO_HINTS, Hints
+from daq.formats.setups import joined
 from daq.product import Product
 from services.offline.arrays.files import KNOWN, dataset_products, file_products
 from services.offline.choices import Choices, parse_start

@@ -11,6 +11,7 @@ from daq.plugins import find
 from services.chains.base import build_chain
 from services.link.secret import read_key
 from services.station.daemon.locks import is_held
+from services.station.daemon.retention import disk_of, held_bytes, reserve_bytes
 from services.station.self_test import Report, idle_warnings, self_test
 from services.station.simulation import modem_pair_of, weather_of
 
@@ -33,6 +34,34 @@ def describe(config: StationConfig) -> dict[str, dict[str, str]]:
                 raise InputError(f"{config.path}: instruments.{name}.processing{place}: {error}") from None
             figures[name] |= {label + key: text for key, text in described.items()}
     return figures | ({"link": _describe_link(config, config.link)} if config.link else {})
+
+
+def describe_recording(config: StationConfig) -> dict[str, dict[str, str]]:
+    """All instruments share the room, and the oldest recording of any goes first."""
+    rules, (total_bytes, free_bytes) = config.recording, disk_of(config.data_dir)
+    rates = {name: getattr(each.device, "bytes_per_s", None) for name, each in config.instruments.items()}
+    recorded = [name for name, each in config.instruments.items() if each.record and rules.enabled]
+    day_bytes = 86_400 * sum(rates[name] or 0 for name in recorded) or 1
+    on_disk_bytes = max(free_bytes + held_bytes(config.data_dir) - reserve_bytes(total_bytes, rules), 0)
+    days, limit = min(
+        (rules.max_age_days, "recording.max_age_days"),
+        (rules.max_gb * 1e9 / day_bytes, f"recording.max_gb = {rules.max_gb:g}"),
+        (on_disk_bytes / day_bytes, f"the disk's {on_disk_bytes / 1e9:.1f} GB"),
+    )
+    length, unit = (
+        (days, "days") if days >= 2 else (24 * days, "hours") if 24 * days >= 2 else (1440 * days, "minutes")
+    )
+    kept = f"for {length:.{0 if length >= 10 else 1}f} {unit}, as {limit} allows"
+    kept += f" for {len(recorded)} instruments" * (len(recorded) > 1 and days < rules.max_age_days)
+    return {
+        name: {
+            "Data rate": f"{rate / 1e6:.3g} MB/s, {rate * 86_400 / 1e9:,.1f} GB a day"
+            if rate
+            else "not known",
+            "Recordings kept": kept if name in recorded else "none are made",
+        }
+        for name, rate in rates.items()
+    }
 
 
 def _describe_link(config: StationConfig, link: Link) -> dict[str, str]:

@@ -1,16 +1,21 @@
 """One side of a comparison, whatever file it came from and whatever it measures."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
+from functools import reduce
 from pathlib import Path
 from typing import Self
 
 import numpy as np
 import xarray as xr
 
+from daq.formats.setups import by_setup, change_lines
 from daq.formats.sheet.hints import SheetHints
 from daq.formats.sheet.temperatures import SheetTemperatures
 from daq.formats.sheet.winds import SheetWinds
+
+_MOST_CHANGES_TOLD = 5
 
 
 @dataclass(frozen=True)
@@ -65,12 +70,18 @@ class Series:
         )
 
 
-def from_product(path: Path, product: xr.Dataset, values: np.ndarray) -> Series:
-    """`values` has a row for each of the product's cells."""
-    bounds_s = (product.time_bounds.values - np.datetime64(0, "s")) / np.timedelta64(1, "s")
-    start_s, end_s = np.repeat(bounds_s, product.sizes["height"], axis=0).T
-    height_m = np.tile(product.height.values, product.sizes["time"])
-    return Series(path, start_s, end_s, height_m, values, float(product.get("altitude", np.nan)))
+def from_product(path: Path, product: xr.Dataset, values_of: Callable[[xr.Dataset], np.ndarray]) -> Series:
+    """`values_of` gives a row for each cell of a stretch that has the same gates throughout."""
+    parts = []
+    for part in by_setup(product):
+        bounds_s = (part.time_bounds.values - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+        start_s, end_s = np.repeat(bounds_s, part.sizes["height"], axis=0).T
+        height_m, altitude_m = (
+            np.tile(part.height.values, part.sizes["time"]),
+            float(part.get("altitude", np.nan)),
+        )
+        parts.append(Series(path, start_s, end_s, height_m, values_of(part), altitude_m))
+    return replace(reduce(Series.plus, parts), notes=list(change_lines(product))[:_MOST_CHANGES_TOLD])
 
 
 def from_sheet(

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import groupby, islice
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
 from daq.errors import InputError
-from daq.formats.product_file import open_product
 from daq.formats.psl import SUSPECT_CODE, PslBlock, is_psl, is_psl_rass, read_psl_winds
 from daq.formats.scintec import ScintecProfile, is_scintec, read_scintec
 from daq.formats.sheet.hints import SheetHints
@@ -19,21 +19,15 @@ from daq.formats.text import read_lines
 from daq.time.utc import SECOND_NS
 from services.offline.compare.heights import is_balloon
 from services.offline.compare.series import Series, from_product, from_sheet, spell_time, typical_step
+from services.offline.compare.side import ComparedFile
 from services.offline.compare.temperature import holds_temperatures, read_temperatures
 from services.offline.compare.wind import to_components
 
 
-@dataclass(frozen=True)
-class ComparedFile:
-    path: Path
-    hints: SheetHints
-    height_offset_m: float | None = None
-    mode: int | None = None
-    rass_column: str = "T"
-
-
 def file_kind(path: Path) -> str:
     """By content: "netcdf", "psl", "rass" (PSL's too), "scintec" or "csv"."""
+    if path.is_dir():
+        return "netcdf"
     with path.open("rb") as file:
         magic = file.read(4)
     if magic in (b"CDF\1", b"CDF\2", b"CDF\5", b"\x89HDF"):
@@ -51,7 +45,7 @@ def measure(a: ComparedFile, b: ComparedFile) -> str:
     """What is to be compared: "wind", "temperature" or "virtual_temperature"."""
     if "temperature" in a.hints.columns | b.hints.columns:
         return "temperature"
-    warm = any(holds_temperatures(side.path, file_kind(side.path), side.hints) for side in (a, b))
+    warm = any(holds_temperatures(side, file_kind(side.path)) for side in (a, b))
     return "virtual_temperature" if warm else "wind"
 
 
@@ -66,7 +60,7 @@ def _read_modes(source: ComparedFile, measured: str) -> dict[int | None, Series]
     """What to use by default, under None, and each of a profiler's modes if it has several."""
     path, kind = source.path, file_kind(source.path)
     if measured != "wind":
-        return {None: read_temperatures(path, kind, measured, source.hints, source.rass_column)}
+        return {None: read_temperatures(source, kind, measured)}
     if kind == "psl":
         return _psl_modes(path)
     if kind == "scintec":
@@ -74,15 +68,18 @@ def _read_modes(source: ComparedFile, measured: str) -> dict[int | None, Series]
         series = _from_profiles(path, profiles, [p.error_code == 0 for p in profiles], profiles[0].altitude_m)
         zoned = source.hints.utc_offset is not None
         return {None: series if zoned else series.noting("the sodar's clock is taken as UTC (--utc-offset)")}
-    return {None: _product(path) if kind == "netcdf" else _sheet(path, source.hints)}
+    return {None: _product(source) if kind == "netcdf" else _sheet(path, source.hints)}
 
 
-def _product(path: Path) -> Series:
-    with open_product(path) as product:
-        if not {"u", "v", "qc", "height", "time_bounds"} <= set(product.variables):
-            raise InputError(f"{path}: this product holds no winds; give a file named *_wind_*.nc")
-        u, v = (product[name].where(product.qc == 0).values.astype(float).ravel() for name in "uv")
-        return from_product(path, product, np.column_stack([np.hypot(u, v), u, v]))
+def _product(source: ComparedFile) -> Series:
+    def components(part: xr.Dataset) -> np.ndarray:
+        u, v = (part[name].where(part.qc == 0).values.astype(float).ravel() for name in "uv")
+        return np.column_stack([np.hypot(u, v), u, v])
+
+    product = source.product("wind")
+    if not {"u", "v", "qc", "height", "time_bounds"} <= set(product.variables):
+        raise InputError(f"{source.path}: this product holds no winds; give a file named *_wind_*.nc")
+    return from_product(source.path, product, components)
 
 
 def _sheet(path: Path, hints: SheetHints) -> Series:
@@ -149,6 +146,10 @@ def _adjusted(series: Series, source: ComparedFile, measured: str) -> Series:
     if source.hints.utc_offset and not series.sparse:  # a table's reader has applied it
         shift_s = offset_s(source.hints.utc_offset)
         series = replace(series, start_s=series.start_s - shift_s, end_s=series.end_s - shift_s)
+    first_s, last_s = (each.astype(np.int64) / SECOND_NS for each in source.span)
+    if not (in_span := series.take((series.centre_s >= first_s) & (series.centre_s < last_s))).good.any():
+        raise InputError(f"{series.path}: has no good {noun} from --start to --end; it holds {series.span()}")
+    series = in_span
     if source.height_offset_m is not None:
         series = replace(series, height_m=series.height_m + source.height_offset_m, above_sea=False)
     elif is_balloon(series) and not series.above_sea:

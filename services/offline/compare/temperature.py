@@ -7,32 +7,36 @@ import numpy as np
 from daq.errors import InputError
 from daq.formats.product_file import open_product
 from daq.formats.psl import SUSPECT_CODE, read_psl_temperatures
-from daq.formats.sheet.hints import SheetHints
 from daq.formats.sheet.temperatures import read_sheet_temperatures
 from daq.time.utc import SECOND_NS
 from services.offline.compare.series import Series, from_product, from_sheet
+from services.offline.compare.side import ComparedFile
 
 
-def holds_temperatures(path: Path, kind: str, hints: SheetHints) -> bool:
+def holds_temperatures(side: ComparedFile, kind: str) -> bool:
+    """A folder that has winds too counts as one of winds."""
     if kind == "netcdf":
-        with open_product(path) as product:
-            return "virtual_temperature" in product
-    return kind == "rass" or "virtual_temperature" in hints.columns
+        if side.path.is_dir():
+            return side.kinds() & {"wind", "temperature"} == {"temperature"}
+        return "virtual_temperature" in open_product(side.path)
+    return kind == "rass" or "virtual_temperature" in side.hints.columns
 
 
-def read_temperatures(path: Path, kind: str, name: str, hints: SheetHints, rass_column: str) -> Series:
+def read_temperatures(side: ComparedFile, kind: str, name: str) -> Series:
     """`name` is "temperature" or "virtual_temperature"."""
+    path, hints = side.path, side.hints
     if kind == "csv":
         sheet = read_sheet_temperatures(path, name, hints)
         return from_sheet(path, sheet, sheet.kelvin[:, None], hints)
     if kind == "rass" and name == "virtual_temperature":
-        return _psl(path, rass_column)
+        return _psl(path, side.rass_column)
     if kind == "netcdf":
-        with open_product(path) as product:
-            if {name, "qc", "height", "time_bounds"} <= set(product.variables):
-                kelvin = product[name].where(product.qc == 0).values.astype(float)
-                return from_product(path, product, kelvin.reshape(-1, 1))
-    if holds_temperatures(path, kind, hints):
+        product = side.product("temperature")
+        if {name, "qc", "height", "time_bounds"} <= set(product.variables):
+            return from_product(
+                path, product, lambda part: part[name].where(part.qc == 0).values.astype(float).reshape(-1, 1)
+            )
+    if holds_temperatures(side, kind):
         raise InputError(
             f"{path}: holds virtual temperature only, which moist air raises by up to 3 K; give "
             "--column virtual_temperature=NAME, or a product that was made with relative_humidity_percent"

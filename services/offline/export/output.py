@@ -11,10 +11,10 @@ from daq.errors import InputError
 
 
 @contextmanager
-def replacing(out: Path, source: Path) -> Iterator[BinaryIO]:
+def replacing(out: Path, *sources: Path) -> Iterator[BinaryIO]:
     """A file that takes the place of `out` when the block ends well."""
     target = Path(os.path.realpath(out))
-    if out.exists() and out.samefile(source):
+    if out.exists() and any(map(out.samefile, sources)):
         raise InputError(f"{out}: is the input file; give another --out")
     if out.exists() and not out.is_file():
         raise InputError(f"{out}: is a folder or a device; give --out the name of a file")

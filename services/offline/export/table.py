@@ -8,6 +8,7 @@ from typing import BinaryIO
 import numpy as np
 import xarray as xr
 
+from daq.formats.setups import by_setup
 from services.offline.export.wording import flag_words, with_units
 
 _CSV_VERSION = 1
@@ -24,7 +25,7 @@ def write_csv(dataset: xr.Dataset, file: BinaryIO, keep_rejected: bool = False) 
     encoding = "utf-8" if "".join(labels.values()).isascii() else "utf-8-sig"
     text = io.TextIOWrapper(file, encoding=encoding, newline="")
     writer, rows = csv.writer(text), 0
-    for part, sizes in _parts(_tidy(dataset, keep_rejected)):
+    for part, sizes in (each for alike in by_setup(dataset) for each in _parts(_tidy(alike, keep_rejected))):
         columns = dict(_columns(part, sizes))
         if not rows:
             writer.writerow([*columns, *labels])

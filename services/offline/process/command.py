@@ -9,7 +9,7 @@ from pathlib import Path
 
 from daq.errors import InputError
 from daq.formats.arrays import NoLayout
-from daq.formats.netcdf import ProductStore
+from daq.formats.netcdf import ProductStore, outbox_of
 from daq.formats.recording import find_files, is_recording
 from daq.product import Product
 from services.offline.arrays.files import KNOWN, file_products
@@ -86,6 +86,7 @@ def _process_sequences(
             pending[task.key] = task
     summary.tasks, summary.skipped_tasks = len(planned), len(planned) - len(pending)
 
+    is_stations = any(summary.out.glob(outbox_of(summary.out, "*").name))
     with _runner(list(pending.values()), jobs, scheduler) as run:
         outcomes, done = run(pending.values()), 0
         for sequence, plan in zip(sequences, plans, strict=True):
@@ -96,8 +97,18 @@ def _process_sequences(
                 while outdated and (task.end_ns is None or outdated[0][0] < task.end_ns):
                     journal.forget(outdated.pop(0)[1])
                 if outcome:
+                    if is_stations:
+                        _leave_to_station(sequence, outcome, summary)
                     _store_outcome(task, outcome, journal, summary)
                     progress((done := done + 1) / len(pending))
+
+
+def _leave_to_station(sequence: Sequence, outcome: Outcome, summary: Summary) -> None:
+    """A station's own archive is only filled in. Its worker finishes the windows that are still open."""
+    made = len(outcome.products)
+    closed = outcome.products[: outcome.closed if sequence.may_go_on else None]
+    outcome.products = ProductStore(summary.out).unrivalled(closed)
+    summary.left_to_station += made - len(outcome.products)
 
 
 def _runner(tasks: list[Task], jobs: int | None, scheduler: str | None) -> AbstractContextManager[Runner]:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import groupby
+from itertools import groupby, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from daq.errors import InputError
 from daq.formats.facts import Hints
 from daq.formats.recording import Recording
 from services.offline.choices import Choices
-from services.offline.process.segments import RecordingSegment, segments_of
+from services.offline.process.segments import MOST_OVERLAPS, RecordingSegment, segments_of
 
 _ROUNDING_NS = 1_000_000  # times may be written to the millisecond
 
@@ -42,6 +42,9 @@ class Recipe:
 class Sequence(NamedTuple):
     recipe: Recipe
     segments: list[RecordingSegment]
+    since_ns: int | None = None  # where other settings gave way to these
+    until_ns: int | None = None  # and where these give way to others
+    may_go_on: bool = False  # whether it ends a station's series
 
 
 def find_sequences(
@@ -54,6 +57,7 @@ def find_sequences(
     streams: defaultdict[str, list[RecordingSegment]] = defaultdict(list)
     known: dict[tuple[bytes, bool], Recipe] = {}
     recipes: defaultdict[str, dict[str, Recipe]] = defaultdict(dict)  # by stream, then by file
+    series: dict[str, str] = {}  # by file
     for path in paths:
         try:
             recording, setup = choices.open(path)
@@ -63,29 +67,55 @@ def find_sequences(
             report(path, str(error))
             continue
         note(recording)
+        series[segments[0].path] = getattr(recording, "series", "")
         for each in chains:
             recipe = Recipe(each, site, repr(recording.config.get("site")), choices.hints, each is chains[0])
             streams[each.name] += segments
             recipes[each.name][segments[0].path] = known.setdefault(
                 (recipe.key, recipe.counts_samples), recipe
             )
-    return [
-        sequence
-        for stream in sorted(streams)
-        for segments in _in_sequences(streams[stream], recipes[stream])
-        for sequence in _by_recipe(segments, recipes[stream])
-    ]
+    sequences: list[Sequence] = []
+    for stream in sorted(streams):
+        ordered, others = _in_series(streams[stream], series)
+        for segments in _in_sequences(others, recipes[stream], report):
+            sequences += _by_recipe(segments, recipes[stream])
+        for runs in ordered:
+            sequences += [each for run in runs for each in _by_recipe(run, recipes[stream])]
+            sequences[-1] = sequences[-1]._replace(may_go_on=True)
+    return sequences
 
 
 def _by_recipe(sequence: list[RecordingSegment], recipes: dict[str, Recipe]) -> list[Sequence]:
-    return [
-        Sequence(recipe, list(alike))
-        for recipe, alike in groupby(sequence, lambda segment: recipes[segment.path])
-    ]
+    groups = [(recipe, list(alike)) for recipe, alike in groupby(sequence, lambda each: recipes[each.path])]
+    changes_ns = [None, *(segments[0].start_ns for _, segments in groups[1:]), None]
+    return [Sequence(*group, *span) for group, span in zip(groups, pairwise(changes_ns), strict=True)]
+
+
+def _in_series(
+    segments: list[RecordingSegment], series: dict[str, str]
+) -> tuple[list[list[list[RecordingSegment]]], list[RecordingSegment]]:
+    """A station's series is taken as its worker took it: in order, and cut where the clock went back.
+
+    Also returns the other segments. A series that is given twice over is among those.
+    """
+    named = defaultdict(list)
+    for segment in sorted(segments, key=lambda each: each.first_sample):
+        named[series[segment.path]].append(segment)
+    ordered, others = [], []
+    for name, members in named.items():
+        if not name or len({each.first_sample for each in members}) < len(members):
+            others += members
+            continue
+        runs = [members[:1]]
+        for before, segment in pairwise(members):
+            runs += [] if _continues(before, segment) else [[]]
+            runs[-1].append(segment)
+        ordered.append(runs)
+    return ordered, others
 
 
 def _in_sequences(
-    segments: list[RecordingSegment], recipes: dict[str, Recipe]
+    segments: list[RecordingSegment], recipes: dict[str, Recipe], report: Callable[[Path, str], None]
 ) -> list[list[RecordingSegment]]:
     """Joins what surely belongs together first, so that a stranger cannot slip in between."""
     sequences: list[list[RecordingSegment]] = []
@@ -98,8 +128,12 @@ def _in_sequences(
         ]
         if free:
             free[ranks.index(max(ranks))].extend(run)
-        else:
+        elif len(sequences) <= MOST_OVERLAPS:
             sequences.append(run)
+        else:
+            cause = f"over {MOST_OVERLAPS} other recordings of this stream hold the same time; correct their times"
+            for segment in run:
+                report(Path(segment.path), f"{segment.path}: {cause}")
     # After a clock was set back, what was recorded first is stored first, as it was at the station.
     began_ns: dict[str, int] = {}
     for sequence in sequences:

@@ -61,6 +61,7 @@ class Summary:
     tasks: int = 0
     skipped_tasks: int = 0
     other_files: int = 0
+    left_to_station: int = 0  # records
     elapsed_s: float = 0.0
     problems: dict[str, str] = field(default_factory=dict)  # the first of each file
     unchanged: set[str] = field(default_factory=set)  # files that held their products already
@@ -99,6 +100,8 @@ class Summary:
         if self.new.samples_read:
             rate = self.new.samples_read / self.elapsed_s / 1e6
             yield f"Speed: {rate:.3g} million samples/s, for {self.elapsed_s:.1f} s"
+        if self.left_to_station:
+            yield f"Left {_several(self.left_to_station, 'record')} to the station, which has or will make its own"
         if self.other_files:
             yield f"Passed over {_several(self.other_files, 'file')} of other kinds"
         if len(written) > _MAX_FILES_LISTED:

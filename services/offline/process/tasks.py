@@ -20,6 +20,7 @@ from daq.errors import InputError
 from daq.product import Product
 from daq.time.utc import MINUTE_NS
 from services.chains.base import build_chain, storable
+from services.chains.breaks import within
 from services.offline.process.segments import RecordingSegment
 from services.offline.process.sequences import Recipe, Sequence
 
@@ -33,16 +34,19 @@ class Task:
     segments: list[RecordingSegment]
     start_ns: int | None  # None at the ends of the sequence
     end_ns: int | None
+    changes_ns: tuple[int | None, int | None] = (None, None)  # of the settings, before and after the sequence
 
     @cached_property
     def key(self) -> bytes:
         inputs = msgspec.json.encode((self.segments, self.start_ns, self.end_ns))
+        inputs += msgspec.json.encode(self.changes_ns) * any(self.changes_ns)
         return hashlib.sha256(self.recipe.key + inputs).digest()[:16]
 
 
 @dataclass
 class Outcome:
     products: list[Product] = field(default_factory=list)
+    closed: int | None = None  # how many of them did not wait for the end of the data
     samples: Counter[str] = field(default_factory=Counter)  # "read" and "lost"
     problems: dict[str, str] = field(default_factory=dict)  # the first of each file
     alarms: dict[str, str] = field(default_factory=dict)  # the first text of each that stood at some time
@@ -63,7 +67,7 @@ _Item = tuple[RecordingSegment, Block] | _Cut | _Unreadable
 
 def plan_tasks(sequence: Sequence) -> Iterator[Task]:
     """Cuts fall on the hour, or as soon after it as little history is needed. Later data never moves one."""
-    recipe, segments = sequence
+    recipe, segments, changes_ns = sequence.recipe, sequence.segments, (sequence.since_ns, sequence.until_ns)
     chain = build_chain(recipe.processing, recipe.site)
     start_ns, since_ns, first, last = None, segments[0].start_ns, 0, 0
     cut_ns = since_ns - since_ns % _HOUR_NS + _HOUR_NS
@@ -76,12 +80,12 @@ def plan_tasks(sequence: Sequence) -> Iterator[Task]:
         if _LENGTH_IN_HISTORIES * (cut_ns - history_ns) > cut_ns - since_ns:
             cut_ns += MINUTE_NS - cut_ns % MINUTE_NS
             continue
-        yield Task(recipe, segments[first : last + 1], start_ns, cut_ns)
+        yield Task(recipe, segments[first : last + 1], start_ns, cut_ns, (sequence.since_ns, None))
         while first < last and segments[first].end_ns <= history_ns:
             first += 1
         start_ns = since_ns = cut_ns
         cut_ns += _HOUR_NS - cut_ns % _HOUR_NS
-    yield Task(recipe, segments[first:], start_ns, None)
+    yield Task(recipe, segments[first:], start_ns, None, changes_ns)
 
 
 def run_task(task: Task) -> Outcome:
@@ -95,9 +99,9 @@ def run_task(task: Task) -> Outcome:
     def refuse(reason: str) -> None:
         outcome.problems.setdefault(task.segments[0].path, f"{task.segments[0].path}: {reason}")
 
-    def keep(products: list[Product]) -> None:
+    def keep(products: list[Product], until_ns: int | None = None) -> None:
         if keeping:
-            outcome.products += storable(products, refuse)
+            outcome.products += within(storable(products, refuse), task.changes_ns[0], until_ns)
             for name, text in chain.alarms().items():
                 outcome.alarms.setdefault(f"{task.recipe.processing.name}: alarm {name}", text)
 
@@ -123,8 +127,8 @@ def run_task(task: Task) -> Outcome:
                     lost = 0 if next_sample is None else max(first_sample - next_sample, 0)
                     outcome.samples.update(read=len(block.samples), lost=lost)
                 next_sample = block.end_sample
-    keeping = True
-    keep(chain.flush())
+    keeping, outcome.closed = True, len(outcome.products)
+    keep(chain.flush(), task.changes_ns[1])
     return outcome
 
 

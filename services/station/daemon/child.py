@@ -1,22 +1,26 @@
-"""The entry point of each process that the supervisor starts."""
+"""A process that the supervisor starts. It is forked, so that all share one copy of the libraries."""
 
+import ctypes
+import gc
 import logging
 import os
 import pkgutil
 import signal
-import sys
 import threading
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from typing import BinaryIO
+from itertools import pairwise
+from typing import BinaryIO, NamedTuple
 
 import msgspec
+from setproctitle import setproctitle
 
 from daq.errors import InputError
 from services.station.daemon import locks
 from services.station.daemon.config_update import ConfigUpdate
 from services.station.daemon.context import ProcessContext
-from services.station.daemon.logs import start_logging
-from services.station.daemon.signals import Latch, stop_on_signals
+from services.station.daemon.logs import forget_logging, start_logging
+from services.station.daemon.signals import Latch, stop_on_signals, stop_with_parent
 
 _ROLES = {
     "driver": "services.station.daemon.driver:serve",
@@ -27,9 +31,50 @@ _ROLES = {
     "console": "services.ui.console.process:serve",
 }
 _ORPHAN_S = 3  # enough for a driver to turn its transmitter off
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, signal.SIGHUP)
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_REUSED_BYTES = 16 * 2**20
 
 
-def _main(process: str, heartbeat_descriptor: str) -> int:
+class Inheritance(NamedTuple):
+    update: ConfigUpdate
+    updates_descriptor: int
+    heartbeat_descriptor: int
+    twins: Mapping[str, int]
+
+
+def preload(processes: Iterable[str]) -> None:
+    """What is loaded before the fork is shared, as long as the collector leaves it alone."""
+    for process in processes:
+        _role_of(process)
+    gc.collect()
+    gc.freeze()
+
+
+def fork(process: str, inheritance: Inheritance, on_our_death: int) -> int:
+    """Returns the child's id. It has a session of its own, so that Ctrl-C reaches only the supervisor."""
+    parent, mask = os.getpid(), signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)
+    try:
+        if pid := os.fork():
+            return pid
+        status = 1
+        try:
+            os.setsid()
+            stop_with_parent(parent, on_our_death)
+            status = _main(process, inheritance)
+            logging.shutdown()
+        finally:
+            os._exit(status)  # all is on disk, and a library's thread must not hold the exit up
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
+def _role_of(process: str) -> Callable[[ProcessContext], None]:
+    return pkgutil.resolve_name(_ROLES[process.rpartition(".")[2]])
+
+
+def _main(process: str, inheritance: Inheritance) -> int:
+    update, updates_descriptor, heartbeat_descriptor, twins = inheritance
     stop, resuming = stop_on_signals(), Latch()
 
     def stop_to_resume(*_: object) -> None:
@@ -37,21 +82,23 @@ def _main(process: str, heartbeat_descriptor: str) -> int:
         stop.set()
 
     signal.signal(signal.SIGUSR1, stop_to_resume)
-    source = open(0, "rb")  # noqa: SIM115  A thread blocked on sys.stdin would upset the interpreter's exit.
-    if not (line := source.readline()).endswith(b"\n"):
-        return 1  # the supervisor has died already
-    context = ProcessContext(
-        process, msgspec.json.decode(line, type=ConfigUpdate), int(heartbeat_descriptor), stop, resuming
-    )
-    threading.excepthook = partial(_thread_crashed, context)
-    threading.Thread(
-        target=_follow_updates, args=(context, source), name="config updates", daemon=True
-    ).start()
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, _SIGNALS)
+    forget_logging()
+    _close_all_but(updates_descriptor, heartbeat_descriptor, *twins.values())
+    setproctitle(f"aerodaq {process}")
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        for option in (_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD):  # or each block would get fresh pages
+            mallopt(option, _REUSED_BYTES)
     try:
+        context = ProcessContext(process, update, heartbeat_descriptor, stop, resuming, twins)
+        start_logging(context.config, process)
+        threading.excepthook = partial(_thread_crashed, context)
+        source = open(updates_descriptor, "rb")  # noqa: PTH123, SIM115
+        threading.Thread(target=_follow_updates, args=(context, source), name="updates", daemon=True).start()
         with locks.hold(context.config.state_dir, f"{process}.process", patience_s=2 * _ORPHAN_S):
-            start_logging(context.config, process)
             context.listen()
-            pkgutil.resolve_name(_ROLES[process.rpartition(".")[2]])(context)
+            _role_of(process)(context)
     except InputError as error:
         logging.error("%s", error)
         return 2
@@ -59,6 +106,12 @@ def _main(process: str, heartbeat_descriptor: str) -> int:
         logging.exception("crashed")
         return 1
     return 0
+
+
+def _close_all_but(*kept: int) -> None:
+    """The supervisor's pipes and locks must end when it does."""
+    for low, high in pairwise(sorted({2, *kept, max(map(int, os.listdir("/proc/self/fd"))) + 1})):  # noqa: PTH208
+        os.closerange(low + 1, high)
 
 
 def _follow_updates(context: ProcessContext, source: BinaryIO) -> None:
@@ -78,9 +131,3 @@ def _give_up(context: ProcessContext) -> None:
     context.resuming.set()
     context.stop.set()
     signal.alarm(_ORPHAN_S)
-
-
-if __name__ == "__main__":
-    status = _main(*sys.argv[1:])
-    logging.shutdown()
-    os._exit(status)  # all is on disk, and a library's thread must not hold the exit up

@@ -19,5 +19,5 @@ class Reload(Struct, frozen=True):
 class ConfigUpdate(Struct, frozen=True):
     path: str
     table: dict[str, Any]  # the config as it was validated, whatever has become of the file since
-    restarts: dict[str, int]
+    restarts: dict[str, int]  # of each process that this supervisor runs
     reload: Reload

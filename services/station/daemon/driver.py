@@ -30,8 +30,11 @@ from services.station.daemon.recorder import Recorder
 _log = logging.getLogger(__name__)
 _BYTES_AHEAD = 8 * 2**20  # of the worker, for a source that can wait
 _MESSAGES_AHEAD = 256
-_KEPT_FOR_WATCHERS_BYTES = 16 * 2**20
 _STEP_ALARM_S = 60.0
+_DOUBTED = (
+    "the host's date is in doubt, so products are rejected; set the clock, or if it is right, "
+    "run aerodaq confirm-clock"
+)
 
 
 def serve(context: ProcessContext) -> None:
@@ -41,18 +44,18 @@ def serve(context: ProcessContext) -> None:
 class _Acquisition(Stream):
     def __init__(self, context: ProcessContext) -> None:
         instrument = context.instrument
-        self._counter = SampleCounter(context.config.state_dir / f"{context.process}.count")
+        self._recorder = Recorder(context)
+        self._counter = SampleCounter(context.memo(f"{context.process}.count"), self._recorder.folder.end)
         super().__init__(instrument.name, self._counter.next_sample)
-        self.clock.latest_ns = self._counter.latest_ns
+        self.clock = self._counter.clock
         self.clock.base = BaseClock(context.config.state_dir) if context.config.link else None
         self._context = context
         self._driver: Driver = find("drivers", instrument.driver).build(instrument.device)
         self._device = instrument.device
-        self._recorder = Recorder(context)
         self._capture_s, self._capture_until_ns = 0.0, 0
-        self._connected = self._step_untold = False
+        self._connected = self._step_untold = self._is_misdated = False
         self._unread: deque[tuple[int, int]] = deque()  # sequence number and size
-        self._workers = [f"{self.name}.worker"] * bool(instrument.processing)
+        self._workers = [f"{self.name}.worker"] * bool(instrument.processing and not context.is_fed)
         self._settled = self.next_sample  # claims up to here were delivered or lost
         self._identity, self._retry_s, self._retry_at_s = "", 0.0, 0.0
         self._methods = {
@@ -60,13 +63,14 @@ class _Acquisition(Stream):
             "resume": Method(Right.CONTROL, Command, partial(self._pause, False)),
             "set": Method(Right.CONTROL, Change, self._set),
             "capture": Method(Right.CONTROL, CaptureCommand, self._capture),
+            "confirm_clock": Method(Right.CONTROL, Command, self._confirm_clock),
             "steer": Method(Right.CONTROL, Advice, lambda advice: self._driver.steer(advice.settings)),
         }
         self._data_s, self._stepped_s = time.monotonic(), -_STEP_ALARM_S
 
     def claim(self, samples: int) -> int:
         first = super().claim(samples)
-        self._counter.save(self.next_sample, self.clock.latest_ns)
+        self._counter.save(self.next_sample)
         return first
 
     def now(self) -> Stamp:
@@ -88,23 +92,26 @@ class _Acquisition(Stream):
 
     def run(self) -> None:
         context = self._context
+        self._recorder.mark(Watermark(self.name, self.run_id, self._settled, 0))
         try:
             while True:
                 self._step()
         except Stopped:
-            self._counter.save(self._settled, self.clock.latest_ns)  # an abandoned dwell is no loss
+            self._counter.save(self._settled)  # an abandoned dwell is no loss
         finally:
             self._driver.close()
+            self._recorder.mark(last := Watermark(self.name, self.run_id, self._settled, 0, final=True))
             self._recorder.close()
         context.state = "stopped"
         self._heartbeat()
-        last = context.publisher.publish(Watermark(self.name, self.run_id, self._settled, 0, final=True))
-        context.publisher.wait_received(self._workers, last, HANDOVER_S)
+        context.publisher.wait_received(self._workers, context.publisher.publish(last), HANDOVER_S)
+        self._recorder.hand_over()
 
     def _step(self) -> None:
         """Commands are taken between blocks, so that each block has one set of settings."""
         context = self._context
         self.wait(0)
+        context.follow_pause()
         answer_waiting(context.publisher, self._methods)
         if context.instrument.device != self._device:  # by a command, or by a reload that has undone one
             self._disconnect()
@@ -134,8 +141,12 @@ class _Acquisition(Stream):
     def _idle(self) -> None:
         if self._context.overrides.paused:
             self._context.state = "paused"
+            if self._connected:
+                self._disconnect()
         if not self._can_wait:
-            self._context.publisher.publish(Watermark(self.name, self.run_id, self._settled, time.time_ns()))
+            watermark = Watermark(self.name, self.run_id, self._settled, self.now().time_ns)
+            self._context.publisher.publish(watermark)
+            self._recorder.mark(watermark)
         self.wait(0.1)
 
     def _disconnect(self) -> None:
@@ -154,6 +165,11 @@ class _Acquisition(Stream):
         context.override(structs.replace(context.overrides, paused=paused))
         self._heartbeat()
         return self.next_sample
+
+    def _confirm_clock(self, _: Command) -> int:
+        time_ns, self._is_misdated = self.clock.confirm(), False
+        self._heartbeat()
+        return time_ns
 
     def _set(self, command: Change) -> int:
         context, overrides = self._context, self._context.proposal(command.changes)
@@ -177,15 +193,15 @@ class _Acquisition(Stream):
         if self._context.overrides.paused:
             raise InputError(f"{self.name} is paused; resume it first")
         self._capture_s = command.seconds
-        return {"first_sample": self.next_sample, "folder": str(self._recorder.folder)}
+        return {"first_sample": self.next_sample, "folder": str(self._recorder.folder.path)}
 
     def _record(self, block: Block) -> None:
         context = self._context
         if self._capture_s:
             self._capture_s, self._capture_until_ns = 0, block.header.time_ns + round(self._capture_s * 1e9)
             self._recorder.cut()
-        if self._capture_until_ns or (context.instrument.record and context.config.recording.enabled):
-            self._recorder.offer(block)
+        is_always_recorded = context.instrument.record and context.config.recording.enabled
+        self._recorder.offer(block, record=bool(self._capture_until_ns) or is_always_recorded)
         if self._capture_until_ns and (
             block.end_ns >= self._capture_until_ns or block.header.flags & Flag.CLOCK_STEP
         ):
@@ -226,9 +242,7 @@ class _Acquisition(Stream):
         }
         if header.flags & Flag.CLOCK_STEP:
             self._stepped_s, self._step_untold = self._data_s, False
-        context.set_fault(
-            "clock_date", bool(header.flags & Flag.CLOCK_IMPLAUSIBLE) and "the host's date is implausible"
-        )
+        self._is_misdated = bool(header.flags & Flag.CLOCK_IMPLAUSIBLE)
         context.set_fault(
             "clipping", bool(header.flags & Flag.CLIPPED) and "the input is clipping; lower the gain"
         )
@@ -245,14 +259,14 @@ class _Acquisition(Stream):
 
     def _heartbeat(self) -> None:
         context, now_s = self._context, time.monotonic()
-        publisher = context.publisher
-        publisher.release(
-            min(map(publisher.finished_by, self._workers), default=sys.maxsize), _KEPT_FOR_WATCHERS_BYTES
-        )
+        context.release(min(map(context.publisher.finished_by, self._workers), default=sys.maxsize))
+        if context.state != "stopped":
+            self._counter.save(self.next_sample)
+        is_doubted = self.clock.doubted_ns or (self._is_misdated and context.state == "running")
+        context.set_fault("clock_date", bool(is_doubted) and _DOUBTED)
         context.readings |= {"samples_sent": self._settled, "data_age_s": now_s - self._data_s}
         context.set_fault(
             "clock_step", now_s - self._stepped_s < _STEP_ALARM_S and "the host's clock has jumped"
         )
-        if context.state != "stopped":
-            self._recorder.report()
+        self._recorder.report()
         context.heartbeat()

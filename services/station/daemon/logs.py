@@ -8,6 +8,7 @@ import threading
 import time
 from contextlib import suppress
 from logging.handlers import RotatingFileHandler
+from pathlib import Path
 
 from daq.config.station import StationConfig
 from daq.time.utc import format_rfc3339
@@ -19,19 +20,37 @@ _MAX_MESSAGE_CHARACTERS = 2000
 
 def start_logging(config: StationConfig, process: str) -> None:
     logging.raiseExceptions = False  # a full disk must not stop the station
-    handlers: list[logging.Handler] = [_TerminalHandler(process)]
-    with suppress(OSError):
-        folder = config.data_dir / "logs"
-        folder.mkdir(parents=True, exist_ok=True)
-        size_bytes = int(config.supervision.log_mb * 1e6 / _FILES)
-        handlers.append(
-            RotatingFileHandler(folder / f"{process}.jsonl", "a", size_bytes, _FILES - 1, "utf-8")
-        )
-        handlers[-1].setFormatter(_JsonLines(process))
+    size_bytes = int(config.supervision.log_mb * 1e6 / _FILES)
+    file = _MendingFile(
+        config.data_dir / "logs" / f"{process}.jsonl", "a", size_bytes, _FILES - 1, "utf-8", True
+    )
+    file.setFormatter(_JsonLines(process))
+    handlers: list[logging.Handler] = [_TerminalHandler(process), file]
     for handler in handlers:
         handler.addFilter(_Repeats())
     logging.basicConfig(level=logging.INFO, handlers=handlers, force=True)
     logging.captureWarnings(True)
+
+
+def forget_logging() -> None:
+    """In a forked child, which has its parent's handlers but not their threads."""
+    for handler in logging.root.handlers:
+        if isinstance(handler, _TerminalHandler):
+            handler.lines = queue.Queue()
+    logging.basicConfig(handlers=[logging.NullHandler()], force=True)
+
+
+class _MendingFile(RotatingFileHandler):
+    """Opens its file for each line, so that it comes back after any fault of the disk."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with suppress(OSError):
+            Path(self.baseFilename).parent.mkdir(parents=True, exist_ok=True)
+        super().emit(record)
+        stream, self.stream = self.stream, None
+        if stream:
+            with suppress(OSError):
+                stream.close()
 
 
 class _JsonLines(logging.Formatter):
@@ -77,21 +96,21 @@ class _TerminalHandler(logging.Handler):
     def __init__(self, process: str) -> None:
         super().__init__()
         self.setFormatter(logging.Formatter(f"%(asctime)s {process} %(levelname)s %(message)s", "%H:%M:%S"))
-        self._lines: queue.Queue[str] = queue.Queue(1000)
+        self.lines: queue.Queue[str] = queue.Queue(1000)
         threading.Thread(target=self._print, name="terminal", daemon=True).start()
 
     def emit(self, record: logging.LogRecord) -> None:
         with suppress(queue.Full):
-            self._lines.put_nowait(self.format(record))
+            self.lines.put_nowait(self.format(record))
 
     def flush(self) -> None:
         deadline_s = time.monotonic() + 1
-        while self._lines.unfinished_tasks and time.monotonic() < deadline_s:
+        while self.lines.unfinished_tasks and time.monotonic() < deadline_s:
             time.sleep(0.01)
 
     def _print(self) -> None:
         while True:
-            line = self._lines.get()
+            line = self.lines.get()
             with suppress(OSError):
                 os.write(2, f"{line}\n".encode(errors="replace"))
-            self._lines.task_done()
+            self.lines.task_done()

@@ -3,13 +3,12 @@
 import copy
 import logging
 import re
-from pathlib import Path
 from typing import Any
 
 import msgspec
 
 from daq.errors import InputError
-from daq.formats.durable import write_whole
+from services.station.daemon.memo import Memo
 
 _log = logging.getLogger(__name__)
 _VERSION = 1
@@ -30,17 +29,15 @@ class Overrides(msgspec.Struct, frozen=True):
     changes: dict[str, Any] = {}
 
     @classmethod
-    def load(cls, path: Path) -> "Overrides":
+    def load(cls, memo: Memo) -> "Overrides":
         try:
-            return msgspec.json.decode(path.read_bytes(), type=cls)
-        except FileNotFoundError:
-            return cls()
-        except msgspec.DecodeError:
-            _log.error("%s is damaged, so the instrument starts paused", path)
+            return cls() if (content := memo.read()) is None else msgspec.json.decode(content, type=cls)
+        except (OSError, msgspec.DecodeError):
+            _log.error("%s is damaged, so the instrument starts paused", memo.path)
             return cls(paused=True)
 
-    def save(self, path: Path) -> None:
-        write_whole(path, [msgspec.json.encode(self)])
+    def note(self, memo: Memo) -> None:
+        memo.note(msgspec.json.encode(self))
 
     def changes_to(self, table: dict[str, Any]) -> dict[str, Any]:
         return self.changes if table == self.base else {}

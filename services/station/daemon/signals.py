@@ -7,16 +7,11 @@ import subprocess
 import sys
 import time
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 _PR_SET_PDEATHSIG = 1
-LEAN_ENVIRONMENT = {
-    # The matrices are small, and idle BLAS threads would spin on the other processes' cores.
-    "OPENBLAS_NUM_THREADS": "1",
-    # Blocks come and go all the time, and glibc would hand their pages back to the kernel each time.
-    "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),
-    "MALLOC_TRIM_THRESHOLD_": str(32 * 2**20),
-}
+_prctl = getattr(ctypes.CDLL(None), "prctl", None)  # Linux only
 
 
 class Latch:
@@ -42,22 +37,17 @@ def stop_on_signals() -> Latch:
     return stop
 
 
-def spawn(
-    module: str, arguments: Sequence[str], on_our_death: int = signal.SIGTERM, **options: Any
-) -> "subprocess.Popen[bytes]":
+def stop_with_parent(parent: int, number: int) -> None:
+    """In a new child: it gets this signal when its parent dies."""
+    if _prctl:
+        _prctl(_PR_SET_PDEATHSIG, int(number))
+    if os.getppid() != parent:
+        os._exit(1)
+
+
+def spawn(module: str, arguments: Sequence[str], **options: Any) -> "subprocess.Popen[bytes]":
     """A Python child in a session of its own, so that Ctrl-C reaches only the parent, which orders the stop."""
-    parent = os.getpid()
-    prctl = getattr(ctypes.CDLL(None), "prctl", None)  # Linux only
-
-    def stop_with_parent() -> None:
-        if prctl:
-            prctl(_PR_SET_PDEATHSIG, int(on_our_death))
-        if os.getppid() != parent:
-            os._exit(1)
-
-    environment = LEAN_ENVIRONMENT | dict(os.environ)
     # -P keeps the working directory off the import path: it may well hold a `drivers` of its own.
     command = [sys.executable, "-P", "-m", module, *arguments]
-    return subprocess.Popen(
-        command, env=environment, start_new_session=True, preexec_fn=stop_with_parent, **options
-    )
+    follow = partial(stop_with_parent, os.getpid(), signal.SIGTERM)
+    return subprocess.Popen(command, start_new_session=True, preexec_fn=follow, **options)

@@ -4,16 +4,16 @@ import logging
 import os
 import random
 import signal
-import subprocess
 import time
+from collections.abc import Mapping
 from contextlib import suppress
 
 import msgspec
 
 from daq.config.station import StationConfig
 from services.station.daemon import locks
+from services.station.daemon.child import Inheritance, fork
 from services.station.daemon.config_update import HANDOVER_S, ConfigUpdate
-from services.station.daemon.signals import spawn
 
 _log = logging.getLogger(__name__)
 _START_UP_S = 300.0  # a first start compiles, which a small computer does slowly
@@ -25,8 +25,7 @@ class Supervised:
         self.name, self.restarts, self.wanted = name, 0, True
         self.exit_status: int | None = None
         self._lock = locks.hold(config.state_dir, name)
-        self._child: subprocess.Popen[bytes] | None = None
-        self._heartbeats = -1
+        self._pid, self._heartbeats, self._updates = 0, -1, -1
         self._told: ConfigUpdate | None = None
         self._unsent = b""
         self._stopping = self._ended_unasked = False
@@ -34,12 +33,12 @@ class Supervised:
 
     @property
     def running(self) -> bool:
-        return self._child is not None
+        return bool(self._pid)
 
-    def tend(self, config: StationConfig, update: ConfigUpdate) -> None:
-        if self._child is None and self.wanted and time.monotonic() >= self._start_s:
-            self._start(config)
-        if self._child is None:
+    def tend(self, config: StationConfig, update: ConfigUpdate, twins: Mapping[str, int]) -> None:
+        if not self._pid and self.wanted and time.monotonic() >= self._start_s:
+            self._start(config, update, twins)
+        if not self._pid:
             return
         self._tell(update)
         with suppress(BlockingIOError):
@@ -47,74 +46,65 @@ class Supervised:
                 self._deadline_s = (
                     time.monotonic() + config.supervision.stall_s + self._device_patience_s(config)
                 )
-        if self._child.poll() is None and time.monotonic() > self._deadline_s:
+        ended, status = os.waitpid(self._pid, os.WNOHANG)
+        if ended:
+            self._ended(config, os.waitstatus_to_exitcode(status))
+        elif time.monotonic() > self._deadline_s:
             _log.error(
                 "%s %s, so it is killed",
                 self.name,
                 "does not stop" if self._stopping else "makes no progress",
             )
-            self._child.kill()
+            os.kill(self._pid, signal.SIGKILL)
             self._deadline_s = float("inf")
-        if self._child.poll() is not None:
-            self._ended(config)
 
     def stop(self, *, resume: bool = False) -> None:
         """With `resume` it is started again at once, and finishes its predecessor's work."""
         self.wanted = resume
         self._start_s = self._retry_s = 0
-        if self._child and not self._stopping:
+        if self._pid and not self._stopping:
             self._stopping, self._deadline_s = True, time.monotonic() + _STOP_S
-            self._child.send_signal(signal.SIGUSR1 if resume else signal.SIGTERM)
-            self._child.send_signal(signal.SIGCONT)  # in case it is frozen
+            os.kill(self._pid, signal.SIGUSR1 if resume else signal.SIGTERM)
+            os.kill(self._pid, signal.SIGCONT)  # in case it is frozen
 
     def release(self) -> None:
         self._lock.close()
 
-    def _start(self, config: StationConfig) -> None:
-        self._heartbeats, theirs = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
+    def _start(self, config: StationConfig, update: ConfigUpdate, twins: Mapping[str, int]) -> None:
+        self._heartbeats, beats = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
+        updates, self._updates = os.pipe()
+        os.set_blocking(self._updates, False)
         # A driver or the link is only woken, should it be frozen: it sees its input end, and turns its
         # transmitter off. The rest are safe to kill at any moment.
         on_our_death = signal.SIGCONT if self.name in (*config.drivers, "link") else signal.SIGKILL
         try:
-            self._child = spawn(
-                "services.station.daemon.child",
-                [self.name, str(theirs)],
-                on_our_death,
-                stdin=subprocess.PIPE,
-                pass_fds=[theirs],
-            )
+            self._pid = fork(self.name, Inheritance(update, updates, beats, twins), on_our_death)
         except OSError as error:
             _log.error("cannot start %s: %s", self.name, error)
             os.close(self._heartbeats)
+            os.close(self._updates)
             self._start_s = time.monotonic() + config.supervision.longest_retry_s
             return
         finally:
-            os.close(theirs)
-        assert self._child.stdin
-        os.set_blocking(self._child.stdin.fileno(), False)
+            os.close(beats)
+            os.close(updates)
         self.restarts += self._ended_unasked
         self._stopping = self._ended_unasked = False
-        self._told, self._unsent, self.exit_status = None, b"", None
+        self._told, self._unsent, self.exit_status = update, b"", None
         self._start_s, self._deadline_s = time.monotonic(), time.monotonic() + _START_UP_S
 
     def _tell(self, update: ConfigUpdate) -> None:
-        assert self._child
-        assert self._child.stdin
-        if not self._unsent and update != self._told and (self._told is None or not self._stopping):
+        if not self._unsent and update != self._told and not self._stopping:
             self._told, self._unsent = update, msgspec.json.encode(update) + b"\n"
         if self._unsent:
             with suppress(OSError):
-                self._unsent = self._unsent[os.write(self._child.stdin.fileno(), self._unsent) :]
+                self._unsent = self._unsent[os.write(self._updates, self._unsent) :]
 
-    def _ended(self, config: StationConfig) -> None:
-        assert self._child
-        assert self._child.stdin
-        self._child.stdin.close()
+    def _ended(self, config: StationConfig, exit_status: int) -> None:
+        os.close(self._updates)
         os.close(self._heartbeats)
-        self.exit_status, self._child = self._child.returncode, None
+        self.exit_status, self._pid = exit_status, 0
         if self._stopping:
-            if self.exit_status == -signal.SIGTERM:  # asked to stop before it had begun
-                self.exit_status = 0
             return
         rules, now_s = config.supervision, time.monotonic()
         if now_s - self._start_s > rules.longest_retry_s:

@@ -12,8 +12,10 @@ from daq.config.section import suggest
 from daq.config.station import StationConfig
 from daq.errors import InputError
 from services.station.check import describe
+from services.station.daemon.child import preload
 from services.station.daemon.config_update import ConfigUpdate, Reload
 from services.station.daemon.logs import start_logging
+from services.station.daemon.memo import twins_of
 from services.station.daemon.notify import Notifier
 from services.station.daemon.signals import Latch, stop_on_signals
 from services.station.daemon.supervised import Supervised
@@ -45,13 +47,14 @@ class _Supervisor:
     def __init__(self, config: StationConfig, only: Sequence[str]) -> None:
         self._config, self._only, self._reload = config, only, Reload()
         self.children = {name: Supervised(name, config) for name in _validated(config, only)}
-        self.notifier = Notifier()
+        self.notifier, self._twins = Notifier(), twins_of(self.children)
+        preload(self.children)
 
     def tick(self) -> None:
         restarts = {name: child.restarts for name, child in self.children.items()}
         update = ConfigUpdate(str(self._config.path), self._config.table, restarts, self._reload)
         for child in self.children.values():
-            child.tend(self._config, update)
+            child.tend(self._config, update, self._twins)
         self.notifier.feed_watchdog()
         time.sleep(_TICK_S)
 
@@ -85,6 +88,7 @@ class _Supervisor:
         self.tick()  # the monitor learns the outcome before it may be restarted
         self._stop_in_order(self.children.keys() - names)  # while the archive still listens to them
         self._config = new
+        self._twins |= twins_of(name for name in added if f"{name}.overrides" not in self._twins)
         for name in changed:
             if name in names:
                 self.children[name].stop(resume=True)

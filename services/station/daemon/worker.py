@@ -1,190 +1,183 @@
-"""A worker's process: runs one instrument's chains on its samples, and publishes their products.
+"""A worker's process: runs one instrument's chains on its samples, and publishes their products."""
 
-It lets the driver forget a block only when no open window needs it. A successor is therefore sent the
-same blocks again, and goes on exactly where this one stopped.
-"""
-
+import ctypes
 import gc
 import logging
 import time
-from collections import deque
-from collections.abc import Callable
-from dataclasses import replace
+from contextlib import closing, suppress
 from functools import partial
 
 from daq.admission import admitted_product
-from daq.block import Block
 from daq.bus.commands import Change
 from daq.bus.keys import Right
 from daq.bus.messages import Watermark
-from daq.bus.wire import Position
-from daq.errors import InputError
+from daq.formats.netcdf import outbox_of
 from daq.product import Product
-from daq.time.utc import SECOND_NS
-from services.chains.base import build_chain, storable
 from services.chains.warm_up import noise_blocks, warm_up
 from services.offline.replay.driver import first_blocks
 from services.offline.replay.settings import Replay
 from services.station.check import describe
 from services.station.daemon.answering import Method, answer_waiting
+from services.station.daemon.chain_set import ChainSet, ChainSetup
 from services.station.daemon.config_update import HANDOVER_S
 from services.station.daemon.context import ProcessContext
+from services.station.daemon.intake import Intake
 from services.station.daemon.outbox import Outbox
+from services.station.daemon.preview import LivePreview
+from services.station.daemon.production import Arrival, Production, Rewind
+from services.station.daemon.retention import mark_needed
 
 _log = logging.getLogger(__name__)
-_SAVE_EVERY_S = 10.0
 _COMPLAIN_S = 60.0
+_BEHIND_AFTER_S = 1.0
+_UNSTORED_AFTER_S = 30.0
 _PRODUCTS_AHEAD = 200  # of the archive, in a replay
+_MOST_ATTEMPTS = 3  # at one block, each of which ended the process
 
 
 def serve(context: ProcessContext) -> None:
-    _Worker(context).run()
+    device = context.instrument.device
+    blocks = partial(first_blocks if isinstance(device, Replay) else noise_blocks, device)
+    warm_up(context.instrument.processing, context.config.site, blocks)
+    gc.collect()
+    gc.freeze()  # a full collection of the compiler's objects would hold a spectrum up by 0.1 s
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
+    if (outbox := _opened_outbox(context)) is not None:
+        with closing(outbox):
+            _Worker(context, outbox).run()
+
+
+def _opened_outbox(context: ProcessContext) -> Outbox | None:
+    config = context.config
+    path, former = (
+        outbox_of(config.data_dir / "products", context.instrument.name),
+        f"{context.process}.sqlite",
+    )
+    while True:
+        try:
+            return Outbox(path, context.publisher, config.forwarded_kinds, config.state_dir / former)
+        except OSError as error:  # without it, nothing could be made exactly once
+            context.set_fault("outbox", f"processing waits for a file that cannot be read: {error}")
+            context.heartbeat()
+            if context.stop.wait(0.5):
+                return None
 
 
 class _Worker:
-    def __init__(self, context: ProcessContext) -> None:
-        self._context, self._instrument = context, context.instrument
-        self._chains = [build_chain(each, context.config.site) for each in self._instrument.processing]
-        self._outbox = Outbox(
-            context.config.state_dir / f"{context.process}.sqlite",
-            context.publisher,
-            context.config.forwarded_kinds,
+    def __init__(self, context: ProcessContext, outbox: Outbox) -> None:
+        self._context, self._outbox = context, outbox
+        self._is_fed, self._is_replay = context.is_fed, isinstance(context.instrument.device, Replay)
+        self._setup, self._change_at_sample = (
+            ChainSetup(context.instrument.processing, context.config.site),
+            0,
         )
-        self._subscriber = context.subscribe([f"{self._instrument.name}.driver"], "samples/")
-        self._acknowledgers: deque[tuple[int, int, Callable[[], None]]] = deque()  # with their blocks' times
-        self._saved_s = self._failing_until_s = 0.0
-        self._data_ns, self._failure, self._refusal = 0, "", ""
-        self._change_at_sample = 0
-        self._raised: set[str] = set()
-
-    def run(self) -> None:
-        context = self._context
-        device = self._instrument.device
-        blocks = partial(first_blocks if isinstance(device, Replay) else noise_blocks, device)
-        warm_up(self._instrument.processing, context.config.site, blocks)
-        gc.freeze()  # a full collection of the compiler's objects would hold a spectrum up by 0.1 s
-        context.state = "running"
-        methods = {
+        self._methods = {
             "check": Method(Right.CONTROL, Change, self._check),
             "set": Method(Right.CONTROL, Change, self._set),
         }
-        with self._subscriber:
-            for message in context.messages(self._subscriber):
-                if isinstance(message, Block | Watermark):
-                    self._take(message)
-                if isinstance(self._instrument.device, Replay):
-                    self._wait_for_archive()
-                answer_waiting(context.publisher, methods)
-                self._follow_settings()
-                if context.heartbeat_due:
-                    self._heartbeat()
-            if not context.resuming.is_set:
-                self._flush()
-        self._outbox.send([])
+        self._preview: LivePreview | None = None
+        self._attempts = context.memo(f"{context.process}.attempts")
+        self._failed_at, self._failures = map(int, self._attempts.recall().split() or (-1, 0))
+        self._idle_s = self._failing_until_s = 0.0
+        self._failure, self._refusal, self._needed_from = "", "", -1
+        self._raised: set[str] = set()
+        self._deletions = 0
+        self._told = outbox.progress.ledger.lost, outbox.progress.unused
+
+    def run(self) -> None:
+        context, outbox, has_rewound = self._context, self._outbox, False
+        context.state = "running"
+        while True:
+            with closing(Intake(context, outbox.progress)) as self._intake, suppress(Rewind):
+                self._mark_needed()
+                chains = ChainSet(self._complain, self._refuse)
+                self._production = Production(outbox, chains, self._intake.sync, has_rewound)
+                self._idle_s = 0.0
+                while not context.stop.is_set:
+                    self._step()
+                self._finish()
+                break
+            has_rewound = True
         context.state, deadline_s = "stopped", time.monotonic() + HANDOVER_S * (not context.resuming.is_set)
         self._heartbeat()
-        while len(self._outbox) and time.monotonic() < deadline_s:
+        while len(outbox) and time.monotonic() < deadline_s:
             time.sleep(0.02)
-            self._outbox.tend()
-        self._outbox.close()
+            outbox.tend()
 
-    def _wait_for_archive(self) -> None:
-        """A replay has no next run, in which the products left waiting would be stored."""
-        while len(self._outbox) > _PRODUCTS_AHEAD and not self._context.stop.wait(0.02):
-            self._outbox.tend()
-            if self._context.heartbeat_due:
-                self._heartbeat()
-
-    def _take(self, message: Block | Watermark) -> None:
-        progress, position = self._outbox.progress, self._subscriber.position
-        done_before = position.epoch == progress.position[0] and position.sequence <= progress.position[1]
-        for chain in self._chains:
-            chain.show = None if done_before else self._show
-        products = [
-            product for index in range(len(self._chains)) for product in self._run_chain(index, message)
-        ]
-        if isinstance(message, Block):
-            self._data_ns = message.end_ns
-        if not done_before:
-            self._account(message, position, products)
-        if isinstance(message, Block):  # only now that its products are safe
-            self._release(message.header.time_ns, message.end_ns)
-
-    def _account(self, message: Block | Watermark, position: Position, products: list[Product]) -> None:
-        progress = self._outbox.progress
-        if isinstance(message, Block):
-            if message.end_ns <= progress.stopped_ns:  # the same data again, so not the rest of a window
-                progress.cut_short = []
-            lost = progress.ledger.note(
-                message.header.run_id, message.header.first_sample, len(message.samples)
-            )
+    def _step(self) -> None:
+        context, outbox = self._context, self._outbox
+        self._serve_live()
+        # A replay has no next run, in which the products left waiting would be stored.
+        if outbox.is_full or (self._is_replay and len(outbox) > _PRODUCTS_AHEAD):
+            time.sleep(0.02)
+            outbox.tend()
         else:
-            lost = progress.ledger.note(message.run_id, message.next_sample, 0)
-        if lost and not getattr(self._instrument.device, "has_dead_time", False):
-            _log.warning("gap %d: %d samples lost", progress.ledger.gaps, lost)
-        progress.position = (position.epoch, position.sequence)
-        if products or time.monotonic() - self._saved_s > _SAVE_EVERY_S:
-            self._saved_s = time.monotonic()
-            self._outbox.send([self._after_restart(product) for product in products])
+            self._take(self._intake.take(self._setup, 0.02 if self._preview else 0.2))
+            if self._intake.is_idle and not self._intake.is_held:
+                self._idle_s = time.monotonic()
+        answer_waiting(context.publisher, self._methods)
+        self._follow_settings()
+        if context.heartbeat_due:
+            self._heartbeat()
+        if outbox.deletions > self._deletions:
+            self._deletions = outbox.deletions
+            context.raise_alarm(
+                "deleted", "the products were deleted; those that are still recorded are made again"
+            )
+            raise Rewind
 
-    def _run_chain(self, index: int, message: Block | Watermark) -> list[Product]:
-        """A block that breaks a chain is passed over: it would come again after a restart, for ever."""
-        chain = self._chains[index]
-        try:
-            products = chain.push(message) if isinstance(message, Block) else chain.advance(message.time_ns)
-            if chain.show and (live := chain.live()):
-                chain.show(live)
-            return storable(products, self._refuse)
-        except Exception as error:
-            self._failure, self._failing_until_s = f"{error}", time.monotonic() + _COMPLAIN_S
-            self._context.readings["blocks_unused"] = self._context.readings.get("blocks_unused", 0) + 1
-            _log.error("cannot process a block: %s", error, exc_info=not isinstance(error, InputError))
-            if not isinstance(error, InputError):
-                self._chains[index] = build_chain(
-                    self._instrument.processing[index], self._context.config.site
+    def _take(self, item: Arrival | Watermark | None) -> None:
+        production = self._production
+        if isinstance(item, Watermark):
+            production.mark(item)
+        elif item:
+            first = item.block.header.first_sample
+            is_suspect = first <= self._failed_at < item.block.end_sample
+            if is_suspect and self._failures >= _MOST_ATTEMPTS:
+                self._complain("a block has ended the process each time, and is passed over")
+                production.pass_over(item.block)
+            if first >= self._failed_at or is_suspect:
+                self._attempts.note(
+                    b"%d %d" % ((self._failed_at, self._failures + 1) if is_suspect else (first, 1))
                 )
-            return []
+            production.take(item)
+            if item.block.end_sample > self._failed_at:
+                self._failed_at = -1
+                self._attempts.note(b"")
+
+    def _serve_live(self) -> None:
+        is_behind = self._is_fed and time.monotonic() - self._idle_s > _BEHIND_AFTER_S
+        if is_behind:
+            self._preview = self._preview or LivePreview(self._context, self._show)
+            self._preview.serve()
+        elif self._preview:
+            self._preview.close()
+            self._preview = None
+        self._production.show = None if is_behind else self._show
+
+    def _finish(self) -> None:
+        """Takes what the driver has left, unless a successor is about to."""
+        intake, deadline_s = self._intake, time.monotonic() + HANDOVER_S / 4
+        if not self._context.resuming.is_set:
+            while time.monotonic() < deadline_s and (
+                item := intake.take(self._setup, 0.2) or intake.recorded(self._setup)
+            ):
+                self._take(item)
+            self._production.flush()
+        self._production.save([])
 
     def _show(self, product: Product) -> None:
         self._context.publisher.publish(admitted_product(product))
+
+    def _complain(self, failure: str) -> None:
+        self._failure, self._failing_until_s = failure, time.monotonic() + _COMPLAIN_S
+        self._context.readings["blocks_unused"] = self._context.readings.get("blocks_unused", 0) + 1
 
     def _refuse(self, reason: str) -> None:
         _log.error("%s", reason)
         self._refusal = reason  # for good, since only another chain can mend it
         self._context.readings["products_malformed"] = self._context.readings.get("products_malformed", 0) + 1
-
-    def _release(self, time_ns: int, end_ns: int) -> None:
-        if not self._acknowledgers or not 0 <= time_ns - self._acknowledgers[-1][0] < SECOND_NS:
-            self._acknowledgers.append((time_ns, end_ns, self._subscriber.acknowledger()))
-        needed_ns, acknowledger = min(chain.history_start(time_ns) for chain in self._chains), None
-        # A block from the future was taken before the clock went back.
-        while self._acknowledgers and (
-            self._acknowledgers[0][1] <= needed_ns or self._acknowledgers[0][0] > time_ns
-        ):
-            acknowledger = self._acknowledgers.popleft()[2]
-        if acknowledger:
-            acknowledger()
-
-    def _flush(self) -> None:
-        products = [
-            self._after_restart(product)
-            for chain in self._chains
-            for product in storable(chain.flush(), self._refuse)
-        ]
-        progress = self._outbox.progress
-        if self._data_ns:
-            open_windows = [each for each in products if each.end_ns > self._data_ns]
-            progress.cut_short = [(each.instrument, each.kind, each.end_ns) for each in open_windows]
-            progress.stopped_ns = self._data_ns
-        self._outbox.send(products)
-        self._subscriber.acknowledger()()
-
-    def _after_restart(self, product: Product) -> Product:
-        """The rest of a window that a stop cut short begins at the stop, so each part has its own time."""
-        progress = self._outbox.progress
-        if (product.instrument, product.kind, product.end_ns) in progress.cut_short:
-            return replace(product, start_ns=progress.stopped_ns)
-        return product
 
     def _check(self, command: Change) -> None:
         describe(self._context.config_with(self._context.proposal(command.changes)))
@@ -195,37 +188,65 @@ class _Worker:
         return self._change_at_sample
 
     def _follow_settings(self) -> None:
-        """They change by a command, or by a reload that has undone one."""
-        context = self._context
-        due = self._outbox.progress.ledger.next_sample >= self._change_at_sample
-        if due and context.instrument.processing != self._instrument.processing:
-            self._flush()
-            self._instrument = context.instrument
-            self._chains = [build_chain(each, context.config.site) for each in self._instrument.processing]
-            self._acknowledgers.clear()
-            self._refusal = ""
+        """They change by a command, or by a reload that has undone one. A recording brings its own."""
+        chains = self._context.instrument.processing
+        if (
+            self._outbox.progress.ledger.next_sample >= self._change_at_sample
+            and chains != self._setup.chains
+        ):
+            self._setup, self._refusal = self._setup._replace(chains=chains), ""
+
+    def _mark_needed(self) -> None:
+        needed_from = self._outbox.progress.history_from
+        if self._is_fed and (needed_from < self._needed_from or not self._outbox.failing):
+            mark_needed(self._intake.folder, needed_from)
+            self._needed_from = needed_from
 
     def _heartbeat(self) -> None:
-        context, ledger = self._context, self._outbox.progress.ledger
-        self._outbox.tend()
+        context, outbox, progress = self._context, self._outbox, self._outbox.progress
+        outbox.tend()
+        context.release(outbox.needed_from - 1)
+        self._mark_needed()
         context.readings |= {
-            "samples_received": ledger.received,
-            "samples_lost": ledger.lost,
-            "gaps": ledger.gaps,
+            "samples_received": progress.ledger.received,
+            "samples_lost": progress.ledger.lost,
+            "samples_unused": progress.unused,
+            "gaps": progress.ledger.gaps,
+            "products_waiting": len(outbox),
+            "catching_up": int(self._preview is not None),
         }
-        context.readings["products_waiting"] = len(self._outbox)
-        if self._data_ns:
-            context.readings["data_time_s"] = self._data_ns / 1e9
-        context.set_fault(
-            "processing", time.monotonic() < self._failing_until_s and f"blocks are unusable: {self._failure}"
-        )
-        raised = {name: text for chain in self._chains for name, text in chain.alarms().items()}
+        if progress.data_ns:
+            context.readings["data_time_s"] = progress.data_ns / 1e9
+        chains = self._preview.chains if self._preview else self._production.chains
+        raised = chains.alarms()
         for name in self._raised | raised.keys():
             context.set_fault(name, raised.get(name, False))
         self._raised = set(raised)
-        for chain in self._chains:
-            if context.state == "running" and (advice := chain.advice()):
-                self._subscriber.tell("steer", settings=advice)
-        context.set_fault("malformed", bool(self._refusal) and f"products are being lost: {self._refusal}")
-        context.set_fault("outbox", self._outbox.failing or False)
+        if context.state == "running":
+            for advice in chains.advice():
+                self._intake.subscriber.tell("steer", settings=advice)
+        self._report_faults()
         context.heartbeat()
+
+    def _report_faults(self) -> None:
+        context, outbox, progress = self._context, self._outbox, self._outbox.progress
+        if progress.ledger.lost > self._told[0] and not getattr(
+            context.instrument.device, "has_dead_time", False
+        ):
+            context.raise_alarm("samples_lost", "samples were lost")
+        if progress.unused > self._told[1]:
+            context.raise_alarm(
+                "samples_unused", "samples were received, but no products could be made of them"
+            )
+        self._told = progress.ledger.lost, progress.unused
+        context.set_fault(
+            "processing", time.monotonic() < self._failing_until_s and f"blocks are unusable: {self._failure}"
+        )
+        context.set_fault("malformed", bool(self._refusal) and f"products are being lost: {self._refusal}")
+        stopped = "; there is no room for more, so processing has stopped" * outbox.is_full
+        context.set_fault("outbox", bool(outbox.failing) and outbox.failing + stopped)
+        context.set_fault(
+            "unstored",
+            outbox.stalled_s > _UNSTORED_AFTER_S
+            and f"no product has reached the disk for {_UNSTORED_AFTER_S:g} s",
+        )

@@ -5,20 +5,23 @@ import os
 import signal
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 from msgspec import structs
 
 from daq.bus.addresses import peer_of
-from daq.bus.calls import call
+from daq.bus.calls import call, call_while
 from daq.bus.commands import COMMAND_S, CaptureCommand, Change, Command, NoArguments, Post
 from daq.bus.keys import Right
 from daq.config.section import suggest
 from daq.config.station import Instrument
 from daq.errors import InputError, StationError
+from daq.time.utc import format_rfc3339
 from services.station.daemon.answering import Method
 from services.station.daemon.context import ProcessContext
+from services.station.daemon.overrides import Overrides
 from services.station.monitor.health import Health
 
 _log = logging.getLogger(__name__)
@@ -31,10 +34,11 @@ class ControlCommands:
 
     def methods(self) -> dict[str, Method]:
         functions: dict[str, tuple[type, Callable[[Any], Any]]] = {
-            "pause": (Command, partial(self._forward, "driver", "pause")),
+            "pause": (Command, self._pause),
             "resume": (Command, partial(self._forward, "driver", "resume")),
             "capture": (CaptureCommand, partial(self._forward, "driver", "capture")),
             "set": (Change, self._set),
+            "confirm_clock": (NoArguments, self._confirm_clock),
             "reload": (NoArguments, self._reload),
         }
         return {"link_send": Method(Right.CONTROL, Post, self._post)} | {
@@ -50,11 +54,41 @@ class ControlCommands:
             )
         return instruments[name]
 
-    def _forward(self, role: str, method: str, command: Command) -> Any:
+    def _forward(self, role: str, method: str, command: Command, *, is_noted: bool = False) -> Any:
         config, process = self._context.config, f"{self._instrument(command.instrument).name}.{role}"
-        if self._health.processes(config, {})[process]["state"] == "silent":
+        before, deadline_s = self._report(process)["readings"].get("pid"), time.monotonic() + COMMAND_S
+        if self._report(process)["state"] == "silent":
             raise StationError(f"{process} is not running, so it cannot {method}; see the station's status")
-        return call(peer_of(config, process), method, COMMAND_S, **structs.asdict(command))
+
+        def left_s() -> float:
+            """A request is not repeated, so a process that has been replaced will never answer."""
+            report = self._report(process)
+            is_gone = report["readings"].get("pid") != before or (is_noted and report["state"] == "silent")
+            return 0 if is_gone and before else deadline_s - time.monotonic()
+
+        return call_while(left_s, peer_of(config, process), method, structs.asdict(command))
+
+    def _report(self, process: str) -> dict[str, Any]:
+        return self._health.processes(self._context.config, {})[process]
+
+    def _pause(self, command: Command) -> int:
+        """A driver on this machine finds the pause noted whenever it runs again."""
+        process = f"{self._instrument(command.instrument).name}.driver"
+        if process not in self._context.update.restarts:
+            return self._forward("driver", "pause", command)
+        memo = self._context.memo(f"{process}.overrides")
+        structs.replace(Overrides.load(memo), paused=True).note(memo)
+        try:
+            return self._forward("driver", "pause", command, is_noted=True)
+        except StationError:
+            with suppress(OSError):
+                memo.keep()
+            return int(self._report(process)["readings"].get("samples_sent", 0))
+
+    def _confirm_clock(self, _: NoArguments) -> str:
+        names = self._context.config.instruments
+        times_ns = [self._forward("driver", "confirm_clock", Command(name)) for name in names]
+        return format_rfc3339(max(times_ns, default=time.time_ns()))
 
     def _set(self, command: Change) -> int:
         instrument = self._instrument(command.instrument)

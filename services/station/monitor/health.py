@@ -9,7 +9,6 @@ from daq.config.station import StationConfig
 
 _SILENT_AFTER_S = 5.0
 _STARTING_S = 300.0
-_EVENTS = {"samples_lost": "samples were lost", "restarts": "the process was restarted"}
 
 
 class ActiveFault(NamedTuple):
@@ -24,7 +23,7 @@ class Health:
         self._started_s = time.monotonic()
         self._heard: dict[str, tuple[float, Status]] = {}
         # A count is news only if it has grown. The monitor's own restart has no earlier witness.
-        self._counts: dict[tuple[str, str], float] = {("monitor", "restarts"): 0}
+        self._restarts: dict[str, float] = {"monitor": 0}
 
     def hear(self, status: Status) -> None:
         self._heard = self._heard | {status.process: (time.monotonic(), status)}
@@ -45,7 +44,7 @@ class Health:
                 readings["restarts"] = restarts[name]
             if name == "console" and name not in restarts and name not in self._heard:
                 continue  # a station may do without one
-            state = "silent" if silent else status.state
+            state = "silent" if silent and not _has_finished(config, status) else status.state
             report[name] = {
                 "state": state,
                 "detail": status.detail,
@@ -65,7 +64,10 @@ class Health:
                 yield ActiveFault(name, "silent", "nothing is heard from this process", False)
             if state == "reconnecting":
                 yield ActiveFault(name, "device", process["detail"], False)
-            if state != "paused" and readings.get("data_age_s", 0) > config.alarms.data_age_s:
+            if (
+                state not in ("paused", "stopped")
+                and readings.get("data_age_s", 0) > config.alarms.data_age_s
+            ):
                 yield ActiveFault(
                     name, "no_data", f"no samples for over {config.alarms.data_age_s:g} s", True
                 )
@@ -73,12 +75,13 @@ class Health:
                 yield ActiveFault(name, "lag", f"processing is over {config.alarms.lag_s:g} s behind", False)
             for fault, text in process["troubles"].items():
                 yield ActiveFault(name, fault, text, True)
-            instrument = config.instruments.get(name.partition(".")[0])
-            expected = (
-                "samples_lost" if instrument and getattr(instrument.device, "has_dead_time", False) else ""
-            )
-            for count, text in _EVENTS.items():
-                if count in readings and count != expected:
-                    if readings[count] > self._counts.get((name, count), readings[count]):
-                        yield ActiveFault(name, count, text, True)
-                    self._counts[name, count] = readings[count]
+            if (restarts := readings.get("restarts")) is not None:
+                if restarts > self._restarts.get(name, restarts):
+                    yield ActiveFault(name, "restarts", "the process was restarted", True)
+                self._restarts[name] = restarts
+
+
+def _has_finished(config: StationConfig, status: Status) -> bool:
+    """A replay's driver ends with its recordings, while the others go on."""
+    instrument = config.instruments.get(status.process.removesuffix(".driver"))
+    return status.state == "stopped" and bool(instrument and instrument.driver == "replay")

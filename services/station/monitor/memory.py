@@ -30,38 +30,48 @@ class Memory:
     def __init__(self) -> None:
         self._kept: dict[tuple[str, str], list[_Kept]] = {}
         self._bytes: dict[tuple[str, str], int] = {}
+        self._previews: dict[tuple[str, str], _Kept] = {}
         self._lock = threading.Lock()
 
-    def add(self, product: Product, *, any_order: bool = False) -> None:
-        """The link brings the newest profile first, so its products come in `any_order`."""
-        key = (product.instrument, product.kind)
-        beam = _rounded(float(product["azimuth"]), float(product["zenith"])) if _has_beam(product) else None
-        axes = (each.values.tobytes() for each in product.fixed.values())
-        layout = hash((*product.variables, *axes, repr(product.attributes)))
-        item = _Kept(product.time_ns, beam, layout, wire.pack(product))
+    def preview(self, product: Product) -> None:
+        """It stands as the latest until the stored products have reached its time."""
+        with self._lock:
+            if len(self._previews) < _MAX_KINDS:
+                self._previews[product.instrument, product.kind] = _kept(product)
+
+    def add(self, product: Product, *, any_order: bool = False) -> bool:
+        """Returns whether it is news. The link brings the newest profile first, so its products come in `any_order`."""
+        key, item = (product.instrument, product.kind), _kept(product)
+        layout = item.layout
         with self._lock:
             if key not in self._kept and len(self._kept) >= _MAX_KINDS:
-                return
+                return True
             kept = self._kept.setdefault(key, [])
             place = bisect.bisect_left(kept, (item.time_ns,))
             end = bisect.bisect_left(kept, (item.time_ns + 1,))
             if item in kept[place:end]:
-                return  # sent again after a restart
+                return False  # sent again after a restart
             if any_order and end < len(kept) and kept[-1].layout != layout:
-                return  # from before the gates changed
+                return True  # from before the gates changed
             lateness_ns = math.inf if any_order else _LATEST_EVENT_NS if product.is_event else 0
             # The clock went back, or the gates or the settings changed.
             if kept and (item.time_ns + lateness_ns <= kept[-1].time_ns or kept[-1].layout != layout):
                 kept.clear()
+                self._previews.pop(key, None)
                 self._bytes[key] = 0
             kept.insert(end, item)
             self._bytes[key] = self._bytes.get(key, 0) + len(item.packed)
             while self._bytes[key] > _BYTES_PER_KIND and len(kept) > 1:
                 self._bytes[key] -= len(kept.pop(0).packed)
+            if key in self._previews and self._previews[key].time_ns <= item.time_ns:
+                del self._previews[key]
+            return key not in self._previews
 
     def latest(self, stream: str, kind: str, beam: Beam | None, count: int) -> list[bytes]:
         with self._lock:
-            kept = list(self._kept.get((stream, kind), ()))
+            kept, preview = list(self._kept.get((stream, kind), ())), self._previews.get((stream, kind))
+        if preview:
+            kept = [*(each for each in kept if each.layout == preview.layout), preview]
         return [each.packed for each in kept if beam in (None, each.beam)][-count:]
 
     def times(self, stream: str) -> dict[str, str]:
@@ -79,6 +89,13 @@ class Memory:
             beams = {each.beam for each in self._kept.get((stream, LIVE), ()) if each.beam}
         beams |= {_rounded(*beam) for beam in configured}
         return sorted(beams, key=lambda beam: (beam[1] > 0, beam))
+
+
+def _kept(product: Product) -> _Kept:
+    beam = _rounded(float(product["azimuth"]), float(product["zenith"])) if _has_beam(product) else None
+    axes = (each.values.tobytes() for each in product.fixed.values())
+    layout = hash((*product.variables, *axes, repr(product.attributes)))
+    return _Kept(product.time_ns, beam, layout, wire.pack(product))
 
 
 def _has_beam(product: Product) -> bool:

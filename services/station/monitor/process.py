@@ -11,7 +11,7 @@ from threading import Thread
 from daq.bus.addresses import peer_of
 from daq.bus.discovery import LocalStation, announced
 from daq.bus.keys import Right
-from daq.bus.messages import Status
+from daq.bus.messages import Preview, Status
 from daq.bus.subscriber import Subscriber
 from daq.product import Product
 from services.station.daemon.answering import answer
@@ -66,7 +66,11 @@ class _Monitor:
         while True:
             call = publisher.calls.get()
             method = self._methods.get(call.method)
-            if method and method.right == call.right == Right.CONTROL:
+            if call.method == "pause" and call.right == Right.CONTROL:  # it must not wait behind another
+                Thread(
+                    target=answer, args=(publisher, call, self._methods), name="pause", daemon=True
+                ).start()
+            elif method and method.right == call.right == Right.CONTROL:
                 self._commands.submit(answer, publisher, call, self._methods)
             else:
                 answer(publisher, call, self._methods)
@@ -77,16 +81,20 @@ class _Monitor:
         A worker keeps only its latest status, so the news begins there.
         """
         context, caught_up = self._context, {}
-        with context.subscribe(context.config.producers, "products/", "status/") as workers:
+        with context.subscribe(context.config.producers, "products/", "previews/", "status/") as workers:
             while not context.stop.is_set:
                 message, link = workers.receive(0.2), context.config.link
                 remotes = tuple(f"{each.name}-" for each in link.remotes) if link else ()
                 if isinstance(message, Status):
                     caught_up[message.process] = workers.position.epoch
+                elif isinstance(message, Preview):
+                    if workers.position.epoch in caught_up.values():
+                        self._memory.preview(message.product)
+                        context.publisher.publish(message.product)
                 elif isinstance(message, Product):
                     is_remote = message.instrument.startswith(remotes)
-                    self._memory.add(message, any_order=is_remote)
-                    if workers.position.epoch in caught_up.values():
+                    is_news = self._memory.add(message, any_order=is_remote)
+                    if is_news and workers.position.epoch in caught_up.values():
                         context.publisher.publish(message)
 
     def _start_sample_relays(self) -> None:

@@ -1,6 +1,5 @@
 """What a watcher may ask: the station's status, its latest products, and its archive."""
 
-import re
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -13,6 +12,7 @@ from daq.bus.messages import Alarm
 from daq.config.section import suggest
 from daq.config.station import Processing
 from daq.errors import InputError, StationError
+from daq.formats.archive import files_in
 from daq.plugins import find
 from daq.time.utc import format_rfc3339
 from services.station.daemon.answering import Method
@@ -92,8 +92,8 @@ class Queries:
         """What was set at run time. The driver and the worker each keep it; one may run elsewhere."""
         config = self._context.config
         for role in ("driver", "worker"):
-            if (path := config.state_dir / f"{instrument}.{role}.overrides").exists():
-                return Overrides.load(path).changes_to(config.table["instruments"][instrument])
+            if (memo := self._context.memo(f"{instrument}.{role}.overrides")).read():
+                return Overrides.load(memo).changes_to(config.table["instruments"][instrument])
         return {}
 
     def _beams(self, stream: str) -> list[Beam]:
@@ -143,14 +143,11 @@ class Queries:
         raise StationError(f"{query.stream} has made no {kind} product yet; wait for one, or see its status")
 
     def _archived(self, query: ArchiveQuery) -> list[Path]:
-        pattern = re.compile(
-            re.escape(f"{query.stream}_{self._kind(query.stream, query.kind)}_") + r"\d{8}\.nc"
-        )
-        folder = self._context.config.data_dir / "products"
+        product = f"{query.stream}_{self._kind(query.stream, query.kind)}"
         return [
-            path
-            for path in [*sorted(folder.glob("*.nc")), *sorted(folder.glob("part*/*.nc"))]
-            if pattern.fullmatch(path.name)
+            each.path
+            for each in files_in(self._context.config.data_dir / "products")
+            if each.product == product
         ]
 
     def _days(self, query: ArchiveQuery) -> list[str]:
@@ -181,7 +178,15 @@ def _instrument(name: str, model: str, processes: dict[str, dict[str, Any]]) -> 
     state = driver["state"]
     if state == "running" and worker and worker["state"] != "running":
         state = f"worker {worker['state']}"
-    shown = ("data_age_s", "lag_s", "samples_sent", "samples_received", "samples_lost", "gaps")
+    shown = (
+        "data_age_s",
+        "lag_s",
+        "samples_sent",
+        "samples_received",
+        "samples_lost",
+        "samples_unused",
+        "gaps",
+    )
     clock = {key.removeprefix("clock_"): value for key, value in readings.items() if key.startswith("clock_")}
     return {"driver": model, "state": state, "detail": driver["detail"], "clock": clock} | {
         key: readings.get(key) for key in shown

@@ -1,7 +1,9 @@
 """The `aerodaq` command. Each command imports what it needs when it runs, so that `--help` is quick."""
 
 import logging
+import os
 import sys
+import warnings
 
 import click
 
@@ -25,7 +27,11 @@ for _module in (station, keys, remote, console, files, products, compare, link, 
 
 
 def main() -> None:
+    # Before numpy loads. On small matrices its threads only spin, on the cores that other processes need.
+    for library in "OPENBLAS", "MKL", "OMP":
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     logging.basicConfig(format="%(levelname)s: %(message)s")
+    warnings.showwarning = lambda message, *_, **__: logging.warning("%s", message)
     try:
         cli(prog_name="aerodaq")
     except InputError as error:

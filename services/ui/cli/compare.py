@@ -10,10 +10,10 @@ import click
 from daq.formats.sheet import units
 from daq.formats.sheet.hints import SheetHints
 from daq.formats.sheet.labels import ROLES
-from services.ui.cli.options import PATH, Finite, value_option
+from services.ui.cli.options import PATH, Finite, span_options, value_option
 
 _FOR_ANY_FILE = ("utc_offset", "height_offset_m", "mode")
-_FILE_KINDS = {"mode": "psl", "rass_column": "rass"}  # other flags are for CSV
+_FILE_KINDS = {"mode": "psl", "rass_column": "rass", "stream": "netcdf"}  # other flags are for CSV
 
 _Sided = tuple[tuple[str | None, Any], ...]
 
@@ -59,12 +59,14 @@ def _choice(flag: str, choices: list[str], words: str) -> Callable[[Any], Any]:
 
 
 @click.command()
-@click.argument("a", type=PATH)
+@click.argument("paths", metavar="A...", nargs=-1, required=True, type=PATH)
 @click.argument("b", type=PATH)
 @click.option("--out", type=PATH, default="compare.png", show_default=True, help="The plot: PNG or PDF.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the table.")
 @value_option("--tolerance", "tolerance_s", Finite(0), "SECONDS", "The most between paired instants.", 300)
 @value_option("--min-speed", "light_m_s", Finite(0), "M/S", "Lighter winds are given no direction.", 2)
+@span_options
+@_sided("--stream", "stream", str, "NAME", "Whose products, if a folder has several instruments'.")
 @_sided(
     "--column", "columns", _role_and_name, "ROLE=NAME", "Name a column, as in speed=WS1. May be repeated."
 )
@@ -86,11 +88,20 @@ def _choice(flag: str, choices: list[str], words: str) -> Callable[[Any], Any]:
     "--rass-column", ["T", "Tc"], "A PSL RASS file's plain temperature (default), or that corrected for w."
 )
 def compare(
-    a: Path, b: Path, out: Path, as_json: bool, tolerance_s: float, light_m_s: float, **flags: _Sided
+    paths: tuple[Path, ...],
+    b: Path,
+    out: Path,
+    as_json: bool,
+    tolerance_s: float,
+    light_m_s: float,
+    start: str | None,
+    end: str | None,
+    **flags: _Sided,
 ) -> None:
     """Compare the winds or temperatures of A with those of a reference, B.
 
-    Each is an aerodaq product, NOAA PSL winds or RASS, Scintec FORMAT-1, or CSV from a mast or a sonde.
+    Each is an aerodaq product or a folder of them, NOAA PSL winds or RASS, Scintec FORMAT-1, or CSV from a mast
+    or a sonde. A may be several product files.
 
     The options from --column on describe the CSV files (the last two, the PSL files). For one side alone,
     start the value with a: or b:, as in --utc-offset b:-6.
@@ -98,20 +109,31 @@ def compare(
     if out.suffix.lower() not in (".png", ".pdf"):
         raise click.UsageError(f"--out {out}: the name must end in .png or .pdf")
 
+    from daq.formats.archive import TimeSpan
     from services.offline.compare import report
     from services.offline.compare.figure import save_figure
     from services.offline.compare.matching import match
-    from services.offline.compare.sources import ComparedFile, file_kind, measure, read_pair
+    from services.offline.compare.side import ComparedFile
+    from services.offline.compare.sources import file_kind, measure, read_pair
 
-    sources = []
+    (a, *more), span = paths, TimeSpan.of(start, end, "--")
+    if more and (other := next((each for each in paths if file_kind(each) != "netcdf"), None)):
+        raise click.UsageError(f"{other}: only aerodaq's products can be given several at a time")
+    sources: list[ComparedFile] = []
     for path, given in zip((a, b), _by_side(flags, {"a": file_kind(a), "b": file_kind(b)}), strict=True):
         columns, missing = dict(given.pop("columns", ())), tuple(given.pop("missing", ()))
         last = {name: values[-1] for name, values in given.items()}
         height_offset_m, mode = last.pop("height_offset_m", None), last.pop("mode", None)
         rass_column = last.pop("rass_column", "T")
+        archive = tuple(() if sources else more), last.pop("stream", None), span
         sources.append(
             ComparedFile(
-                path, SheetHints(columns, missing=missing, **last), height_offset_m, mode, rass_column
+                path,
+                SheetHints(columns, missing=missing, **last),
+                height_offset_m,
+                mode,
+                rass_column,
+                *archive,
             )
         )
     measured = measure(*sources)

@@ -1,6 +1,5 @@
 """Commands that work on files."""
 
-import os
 import sys
 from pathlib import Path
 from typing import Any
@@ -25,10 +24,6 @@ def process(
     METEK MRR raw spectra, NOAA PSL radials, or a folder.
     Run the same command again to resume, or to take in what the folder has gained.
     """
-    # Before numpy loads. On small matrices its threads only spin, on the cores that the tasks need.
-    for library in "OPENBLAS", "MKL", "OMP":
-        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
-
     from rich.console import Console
     from rich.progress import Progress
 

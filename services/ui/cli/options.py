@@ -73,3 +73,10 @@ station_option = value_option("--station", "address", str, "HOST:PORT", "Its con
 key_option = click.option(
     "--key", type=PATH, envvar="AERODAQ_KEY", help="A key file from `aerodaq keys add`."
 )
+
+
+def span_options(command: Callable[..., None]) -> Callable[..., None]:
+    command = click.option("--end", metavar="UTC", help="The first time to leave out.")(command)
+    return click.option("--start", metavar="UTC", help="The first time to take, such as 2026-05-27T21:00.")(
+        command
+    )

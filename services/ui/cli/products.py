@@ -1,14 +1,50 @@
 """Commands that turn product files into tables, messages and figures."""
 
 import re
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from services.ui.cli.options import PATH, Finite
+from services.ui.cli.options import PATH, Finite, span_options
 
-_product_file = click.argument("path", metavar="FILE", type=PATH)
+if TYPE_CHECKING:
+    import xarray as xr
+
+_USUAL_PRODUCTS = ("wind", "temperature")
+_MOST_CHANGES_TOLD = 10
+
+
+def _archive_options(command: Callable[..., None]) -> Callable[..., None]:
+    for option in (
+        span_options,
+        click.option("--product", metavar="KIND", help="Of a folder: which product.  [default: wind]"),
+        click.option("--stream", metavar="NAME", help="Of a folder: whose products."),
+        click.argument("paths", metavar="FILE_OR_FOLDER...", nargs=-1, required=True, type=PATH),
+    ):
+        command = option(command)
+    return command
+
+
+def _read(
+    paths: Sequence[Path],
+    stream: str | None,
+    product: str | None,
+    start: str | None,
+    end: str | None,
+    *usual: str,
+) -> "xr.Dataset":
+    from daq.formats.archive import TimeSpan, read_span
+    from daq.formats.setups import change_lines
+
+    is_named = not any(path.is_dir() for path in paths)  # then none is passed over
+    span = TimeSpan.of(start, end, "--")
+    dataset = read_span(paths, stream, product, span, "--", () if is_named else (*usual, *_USUAL_PRODUCTS))
+    lines = list(change_lines(dataset))
+    for line in lines[:_MOST_CHANGES_TOLD] + ["And more."] * (len(lines) > _MOST_CHANGES_TOLD):
+        click.echo(line)
+    return dataset
 
 
 def _wmo_id(context: click.Context, option: click.Parameter, text: str | None) -> int | None:
@@ -29,7 +65,7 @@ def _wigos_id(
 
 
 @click.command()
-@_product_file
+@_archive_options
 @click.option("--format", "form", required=True, type=click.Choice(["csv", "bufr"], case_sensitive=False))
 @click.option("--out", required=True, type=PATH, help="The file to write.")
 @click.option("--keep-rejected", is_flag=True, help="CSV: add rejected values, in columns of their own.")
@@ -39,29 +75,34 @@ def _wigos_id(
 @click.option("--latitude", "latitude_deg", type=Finite(-90, 90), metavar="DEG", help="BUFR: north.")
 @click.option("--longitude", "longitude_deg", type=Finite(-180, 180), metavar="DEG", help="BUFR: east.")
 @click.option("--altitude", "altitude_m", type=Finite(-400, 9000), metavar="M", help="BUFR: above sea level.")
-def export(path: Path, form: str, out: Path, keep_rejected: bool, **station: Any) -> None:
-    """Write a product file as CSV, or its winds as WMO BUFR."""
+def export(paths: tuple[Path, ...], form: str, out: Path, keep_rejected: bool, **station: Any) -> None:
+    """Write products as CSV, or winds as WMO BUFR."""
     from daq.formats.bufr import BufrStation
-    from daq.formats.product_file import open_product
+    from daq.formats.setups import by_setup
     from services.offline.export.messages import write_bufr
     from services.offline.export.output import replacing
     from services.offline.export.table import write_csv
 
+    choice = [station.pop(key) for key in ("stream", "product", "start", "end")]
     if form == "csv" and any(value is not None for value in station.values()):
         raise click.UsageError("the station's identifiers and position are for --format bufr; leave them out")
     if form == "bufr" and keep_rejected:
         raise click.UsageError("--keep-rejected is for --format csv; BUFR withholds rejected values")
-    dataset = open_product(path)
-    with replacing(out, path) as file:
+    dataset = _read(paths, *choice)
+    with replacing(out, *paths) as file:
         if form == "csv":
             count, noun = write_csv(dataset, file, keep_rejected), "row"
         else:
-            count, noun = write_bufr(dataset, file, BufrStation(**station), path), "message"
+            parts = by_setup(dataset)
+            count, noun = (
+                sum(write_bufr(each, file, BufrStation(**station), paths[0]) for each in parts),
+                "message",
+            )
     click.echo(f"Wrote {out}: {count} {noun}{'s' * (count != 1)}")
 
 
 @click.command()
-@_product_file
+@_archive_options
 @click.option("--out", type=PATH, help="A .png or .pdf file.  [default: FILE's name with .png, here]")
 @click.option(
     "--kind",
@@ -73,8 +114,22 @@ def export(path: Path, form: str, out: Path, keep_rejected: bool, **station: Any
 @click.option(
     "--time", metavar="UTC", help="Which profile or spectra: 21:06 or 2026-05-27T21:06.  [default: the last]"
 )
-def plot(path: Path, out: Path | None, kind: str | None, time: str | None) -> None:
-    """Draw a product file, as PNG or PDF."""
-    from services.ui.plots.files import plot_file
+def plot(
+    paths: tuple[Path, ...], out: Path | None, kind: str | None, time: str | None, **choice: Any
+) -> None:
+    """Draw products, as PNG or PDF."""
+    from services.ui.plots.catalogue import KINDS
+    from services.ui.plots.files import beside, figure_format, save_plot
 
-    click.echo(f"Wrote {plot_file(path, out, kind, time)}")
+    if out:
+        figure_format(out)
+    keys = [choice[key] for key in ("stream", "product", "start", "end")]
+    with_figure = sorted((each for each in KINDS if kind in KINDS[each]), key=lambda each: each != kind)
+    dataset = _read(paths, *keys, *with_figure)
+    product = dataset.attrs["product"]
+    name = f"{dataset.attrs.get('instrument')}_{product}" if paths[0].is_dir() else paths[0].stem
+    if kind and kind in KINDS and kind not in KINDS.get(product, {}) and not paths[0].is_dir():
+        dataset = _read([beside(path, product, kind) for path in paths], *keys)
+    out = out or Path(Path(f"{name}_{kind}.png" if kind else f"{name}.png").name)
+    save_plot(dataset, paths, out, kind, time)
+    click.echo(f"Wrote {out}")

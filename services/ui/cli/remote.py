@@ -196,3 +196,11 @@ def capture(connection: "Connection", instrument: str, seconds: float) -> None:
 def reload(connection: "Connection") -> None:
     """Make a station read its config again. Only what changed is restarted."""
     click.echo(f"Reloaded. Restarting: {', '.join(connection.command('reload')) or 'nothing'}.")
+
+
+@click.command("confirm-clock")
+@connected
+def confirm_clock(connection: "Connection") -> None:
+    """Vouch for the station's date, which it doubts after a leap."""
+    now = connection.command("confirm_clock")
+    click.echo(f"The station now believes that it is {now[:19].replace('T', ' ')} UTC.")

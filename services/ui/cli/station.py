@@ -73,19 +73,20 @@ def check(path: Path, strict: bool, acquire: bool, transmit: bool, save_exchange
     """Validate a config, show what it implies, and probe its devices."""
     from daq.config import station
     from drivers.exchange import transcribed
-    from services.station.check import describe, examine
+    from services.station.check import describe, describe_recording, examine
 
     if transmit and not acquire:
         raise click.UsageError("--transmit belongs to the self-test; add --self-test")
     config = station.load(path)
     absent = warned = 0
+    recording = describe_recording(config)
     for name, figures in describe(config).items():
         with transcribed(save_exchange) if save_exchange else nullcontext():
             report = examine(config, name, acquire=acquire, transmit=transmit)
         absent, warned = absent + (not report.has_answered), warned + len(report.warnings)
         click.secho(name, bold=True)
         for label, text in [
-            *(figures | report.figures).items(),
+            *(figures | recording.get(name, {}) | report.figures).items(),
             *(("WARNING", each) for each in report.warnings),
         ]:
             click.echo(f"  {label:<20} {text}")

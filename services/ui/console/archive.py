@@ -1,24 +1,29 @@
-"""An archived day's netCDF file, turned back into products."""
+"""An archived day, turned back into products."""
 
-import io
-from typing import Any
+import warnings
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from daq.errors import StationError
 from daq.product import Attributes, Product, Variable
 
+if TYPE_CHECKING:
+    import xarray as xr
 
-def archived_products(stream: str, kind: str, content: bytes) -> list[Product]:
-    import xarray as xr  # slow to load, and most consoles never need it
 
-    try:
-        dataset = xr.load_dataset(io.BytesIO(content), engine="scipy", decode_timedelta=False)
-        bounds_ns = dataset["time_bounds"].values.astype("M8[ns]").astype(np.int64).tolist()
-    except (ValueError, TypeError, LookupError):
-        raise StationError(
-            f"that day's {kind} file of {stream} is damaged; look at it on the station"
-        ) from None
+def archived_products(stream: str, kind: str, files: list[bytes]) -> list[Product]:
+    # These load xarray, which is slow, and which most consoles never need.
+    from daq.formats.archive import TimeSpan, whole_span
+    from daq.formats.product_file import read_product
+    from daq.formats.setups import by_setup
+
+    with warnings.catch_warnings(action="ignore"):
+        day = whole_span([read_product(each, f"{stream} {kind}") for each in files], TimeSpan.of(), stream)
+    return [] if day is None else [each for part in by_setup(day) for each in _products(stream, kind, part)]
+
+
+def _products(stream: str, kind: str, dataset: "xr.Dataset") -> list[Product]:
+    bounds_ns = dataset["time_bounds"].values.astype("M8[ns]").astype(np.int64).tolist()
     stored = {
         str(name): Variable(tuple(map(str, each.dims)), each.values, _plain(each.attrs))
         for name, each in dataset.drop_vars(["time", "time_bounds"]).variables.items()

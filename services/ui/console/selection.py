@@ -53,7 +53,7 @@ def select(
     start_ns, end_ns = _time_ns(selection.start, -math.inf), _time_ns(selection.end, math.inf)
     if selection.day:
         files = connection.ask("files", stream=stream, kind=kind, day=selection.day)
-        products = [each for content in files for each in archived_products(stream, kind, content)]
+        products = archived_products(stream, kind, files)
     else:
         products = _remembered(connection, status["streams"][stream], stream, kind, selection)
     parts: dict[Any, list[Product]] = {}

@@ -10,10 +10,12 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from daq.errors import InputError
+from daq.formats.setups import by_setup, joined, with_latest_constants
 from daq.time.utc import parse_rfc3339
 from services.ui.plots import generic
 from services.ui.plots.catalogue import KINDS, FigureKind
 from services.ui.plots.page import page, span
+from services.ui.plots.section import edges
 
 _ANY = {"variables": FigureKind(generic.variables, "", shows_one_time=True)}
 
@@ -59,15 +61,37 @@ def _with_whole_bounds(dataset: xr.Dataset) -> xr.Dataset:
 @contextmanager
 def drawn(dataset: xr.Dataset, kind: str | None, time: str | None, flag: str) -> Iterator[Figure]:
     """Save it inside the block, where the style holds. `flag` comes before an option's name in a message."""
-    chosen = _kind(dataset, kind, flag)
+    parts = by_setup(dataset)
+    chosen = _kind(parts[-1], kind, flag)
     if time and not chosen.shows_one_time:
         raise InputError(
             f"this figure shows all times; leave out {flag}time, or use {flag}kind profile or spectra"
         )
     moment = _moment(dataset, time, flag) if time else _last_with_data(dataset)
+    if chosen.shows_one_time and chosen.draw is not generic.variables:
+        dataset = min(parts, key=lambda part: np.abs(part["time"].values - moment).min())
+    else:
+        dataset = _on_common_gates(dataset, parts)
     with page(dataset) as figure:
         chosen.draw(figure, dataset, moment)
         yield figure
+
+
+def _on_common_gates(dataset: xr.Dataset, parts: list[xr.Dataset]) -> xr.Dataset:
+    """Each record's own gates fill those that lie between them, which would otherwise look rejected."""
+    if len(parts) == 1:
+        return parts[0]
+    spread = []
+    for part in parts:
+        for axis in [axis for axis in part.indexes if f"has_{axis}" in dataset and part.sizes[axis] > 1]:
+            own, every = np.sort(part[axis].values), dataset[axis].values
+            low, *_, high = edges(own)
+            part = part.sortby(axis).reindex(
+                {axis: every[(low <= every) & (every <= high)]}, method="nearest"
+            )
+        spread.append(part)
+    whole = joined(spread).drop_vars(["setup", *(f"has_{axis}" for axis in dataset.dims)], errors="ignore")
+    return with_latest_constants(whole)
 
 
 def _kind(dataset: xr.Dataset, name: str | None, flag: str) -> FigureKind:

@@ -1,0 +1,30 @@
+"""One side of a comparison, as the user named it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import xarray as xr
+
+from daq.formats.archive import TimeSpan, files_in, read_span
+from daq.formats.sheet.hints import SheetHints
+
+
+@dataclass(frozen=True)
+class ComparedFile:
+    path: Path
+    hints: SheetHints
+    height_offset_m: float | None = None
+    mode: int | None = None
+    rass_column: str = "T"
+    more_paths: tuple[Path, ...] = ()
+    stream: str | None = None
+    span: TimeSpan = TimeSpan.of()  # noqa: RUF009
+
+    def product(self, usual: str) -> xr.Dataset:
+        """Of a folder's kinds, the `usual` one if it is there."""
+        return read_span([self.path, *self.more_paths], self.stream, None, self.span, "--", [usual])
+
+    def kinds(self) -> set[str]:
+        """Of a folder's products, by their names."""
+        named = (each.product.rpartition("_") for each in files_in(self.path))
+        return {kind for stream, _, kind in named if self.stream in (None, stream)}
