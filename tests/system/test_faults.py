@@ -272,3 +272,30 @@ def test_a_stop_turns_the_transmitter_off_and_tells_systemd(site):
     assert not list(site.config.data_dir.glob("raw/*/.open/*"))
     indices = first_samples(site.config.data_dir)
     assert len(set(indices)) == len(indices)
+
+
+def test_with_its_data_folder_deleted_it_carries_on_obeys_and_admits_no_rival(site):
+    daemon, data_dir, station = site.daemon, site.config.data_dir, Station(site.daemon.address)
+    before = daemon.pids()
+    data_dir.rename(data_dir.with_name("deleted"))
+    assert "another aerodaq is already running" in aerodaq("run", site.config.path, "--only", ROLES, expect=2)
+    daemon.alarm("deleted", "radar.driver")
+    wait_for(
+        lambda: list(data_dir.glob("products/radar_wind_*.nc")) and recorded_captures(data_dir), "new files"
+    )
+    wait_for(lambda: (data_dir / "state/other.driver.overrides").exists(), "the pause to be kept again")
+    station.pause("radar")
+    assert not site.devices["radar"].generator.output_enabled
+    assert daemon.pids() == before
+
+
+@pytest.mark.slow
+def test_a_driver_that_is_killed_before_it_hears_of_a_pause_starts_paused(site):
+    daemon = site.daemon
+    os.kill(pid := daemon.pids()["radar.driver"], signal.SIGSTOP)
+    Station(daemon.address).pause("radar")
+    fired = site.devices["radar"].generator.bursts_fired
+    os.kill(pid, signal.SIGKILL)
+    daemon.pids(not_these=[pid])
+    assert Station(daemon.address).status()["instruments"]["radar"]["state"] == "paused"
+    assert site.devices["radar"].generator.bursts_fired == fired

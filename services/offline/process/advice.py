@@ -16,7 +16,7 @@ _EVENT_KINDS = ("meteors",)
 
 def advice(sequences: list[Sequence], summary: Summary) -> Iterator[str]:
     products = summary.totals().products
-    for name, (recipe, segments) in {each.recipe.processing.name: each for each in sequences}.items():
+    for name, (recipe, segments, *_) in {each.recipe.processing.name: each for each in sequences}.items():
         longest = max(segments, key=lambda segment: segment.samples)
         if longest.path in summary.problems:
             continue

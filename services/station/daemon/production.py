@@ -37,7 +37,7 @@ class Arrival(NamedTuple):
     acknowledge: Callable[[], None] | None = None  # lets the driver forget it, if it was not
 
 
-class _Stretch(NamedTuple):
+class _Second(NamedTuple):
     """About a second of the history."""
 
     time_ns: int
@@ -57,7 +57,7 @@ class Production:
             0  # of the open window's samples, until all that were counted have passed
         )
         self._doubted = list(self._progress.provisional)  # those that these chains have not made again
-        self._history: deque[_Stretch] = deque()
+        self._history: deque[_Second] = deque()
         self._acknowledge: Callable[[], None] | None = None
         self._setup: ChainSetup | None = None
         self._series, self._last_start_ns, self._closed_ns = "", 0, 0
@@ -260,7 +260,7 @@ class Production:
     def _remember(self, arrival: Arrival) -> None:
         header, history = arrival.block.header, self._history
         if not history or header.time_ns - history[-1].time_ns >= SECOND_NS:
-            history.append(_Stretch(header.time_ns, header.first_sample, self._acknowledge))
+            history.append(_Second(header.time_ns, header.first_sample, self._acknowledge))
             needed_ns = self.chains.history_start(header.time_ns)
             while len(history) > 1 and history[1].time_ns <= needed_ns:
                 history.popleft()

@@ -96,7 +96,9 @@ class Recorder:
         """Waits for the worker to take what only the feed holds."""
         if self._feed:
             self._feed.wait_received([self._worker], self._fed_block, HANDOVER_S)
-            self._feed.wait_received([self._worker], self._fed, _LAST_MARK_S)
+            self._feed.wait_received(
+                [self._worker], self._fed, _LAST_MARK_S * (not self._context.resuming.is_set)
+            )
 
     def _run(self) -> None:
         while (item := self._queue.get()) != "close":
@@ -117,7 +119,9 @@ class Recorder:
             return
         self.folder.cut()
         self._failed += len(block.samples) * bool(config)
-        self._fed_block = self._tell(block)
+        # Products of a block that a stop cuts short of its wait could hardly be stored, and never be made again.
+        if not (config and self._is_closing and time.monotonic() < self._refused_since_s + PATIENCE_S):
+            self._fed_block = self._tell(block)
 
     def _record(self, block: Block, config: StationConfig) -> bool:
         header = block.header

@@ -57,7 +57,7 @@ def test_events_reach_tables_the_terminal_and_the_console(tmp_path):
     assert rows[1]["time"] == "2026-08-12T00:00:09.000Z"
     assert "00:00:09.000 to 00:00:11.000 UTC, duration 2 s, snr 20 dB" in heading(to_record(EVENTS[0])).plain
     (path,) = ProductStore(tmp_path).add_all(EVENTS)
-    archived = archived_products("sdr", "meteors", path.read_bytes())
+    archived = archived_products("sdr", "meteors", [path.read_bytes()])
     assert to_dataset(archived).snr.equals(to_dataset(EVENTS).snr)
 
 

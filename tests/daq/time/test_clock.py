@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from daq.block import Flag
+from daq.errors import InputError
 from daq.time import clock
 from daq.time.clock import Drift, HostClock
 from daq.time.utc import DAY_NS, SECOND_NS, parse_rfc3339
@@ -42,7 +43,8 @@ def test_a_step_is_flagged_once_and_a_bad_date_while_it_lasts(host, step_s, flag
         (-1, False, STEP),
         (-99, False, STEP | IMPLAUSIBLE),
         (-99, True, STEP),
-        (99, False, STEP),
+        (99, False, STEP | IMPLAUSIBLE),
+        (3650, True, STEP | IMPLAUSIBLE),
         (99, True, 0),
     ],
 )
@@ -52,16 +54,36 @@ def test_the_clock_is_held_against_the_last_run(host, days_on, synchronised, fla
     assert (stamp.flags, stamp.quality.synchronised) == (flags, synchronised)
 
 
-@pytest.mark.parametrize(("lasts_ns", "flags"), [(DAY_NS // 2, STEP), (2 * DAY_NS, STEP | IMPLAUSIBLE)])
-def test_a_brief_leap_ahead_does_not_make_the_true_date_implausible(host, lasts_ns, flags):
+def restarted(station):
+    return HostClock(station.latest_ns, station.doubted_ns)
+
+
+@pytest.mark.parametrize("leap_days", [5, -5, 3650])
+@pytest.mark.parametrize("lasts_days", [0, 2, 90])
+@pytest.mark.parametrize("cure", ["corrected", "confirmed"])
+def test_a_leap_is_doubted_through_restarts_until_it_is_undone_or_confirmed(
+    host, leap_days, lasts_days, cure
+):
     station = HostClock()
     station.now()
-    host.booted_ns += 3000 * DAY_NS
-    station.now()
-    host.up_ns += lasts_ns
-    station.now()
-    host.booted_ns = TODAY_NS
-    assert station.now().flags == flags
+    host.booted_ns += leap_days * DAY_NS
+    assert station.now().flags == STEP | IMPLAUSIBLE
+    host.up_ns += lasts_days * DAY_NS
+    assert station.now().flags == IMPLAUSIBLE
+    station = restarted(station)
+    assert station.now().flags & IMPLAUSIBLE
+    if cure == "corrected":
+        host.booted_ns = TODAY_NS
+    else:
+        assert station.confirm() == host.booted_ns + host.up_ns
+    assert not station.now().flags & IMPLAUSIBLE
+    assert restarted(station).now().flags == 0
+
+
+def test_an_impossible_date_cannot_be_confirmed(host):
+    host.booted_ns = DAY_NS
+    with pytest.raises(InputError, match="1970-01-02"):
+        HostClock().confirm()
 
 
 @given(st.floats(-500, 500), st.lists(st.tuples(st.floats(1e-6, 0.01), st.floats(1e-6, 0.01)), min_size=1))

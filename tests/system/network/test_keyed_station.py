@@ -12,7 +12,7 @@ from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
 from daq.bus import sockets, wire
-from daq.bus.addresses import address_of, peer_of
+from daq.bus.addresses import address_of, keyring_of, peer_of
 from daq.bus.keys import ClientKey, Keyring
 from daq.bus.messages import Status
 from daq.bus.subscriber import Subscriber
@@ -129,7 +129,9 @@ def test_the_monitor_reads_on_past_malformed_messages(site):
     """They come from the place of the console, which this station does not run."""
     good = wire.encode(Status("console", 0, "running", "after the noise"), wire.Position("life", 1))
     bad = [*NOISE, [*good[:2], b"surplus"], [good[0], good[1][:-3], b""]]
-    with sockets.listen(address_of(site.config, "console"), 10_000) as source:
+    with sockets.listen(
+        address_of(site.config, "console"), 10_000, keyring_of(site.config, "console")
+    ) as source:
         assert source.poll(30_000)
         identity = source.recv_multipart()[0]
         for frames in (*bad, good):

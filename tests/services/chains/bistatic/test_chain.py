@@ -15,7 +15,7 @@ from hardware_sim.dataq.settings import DataqSimulation
 from services.chains.bistatic.chain import BistaticChain
 from services.chains.bistatic.settings import BistaticSettings
 from services.chains.quality import Reason, Remark
-from services.ui.plots.files import plot_file
+from tests.services.commands import aerodaq
 
 SOUNDER = example_sounder(frequency_hz=2500, sample_rate_hz=6250)  # half the samples
 
@@ -157,4 +157,5 @@ def test_products_comply_with_cf_and_are_plotted(minute, tmp_path):
             results, errors = suite.run_all(dataset, ["cf:1.11"])["cf:1.11"]
         assert not errors
         assert [each.msgs for each in results if each.value[0] < each.value[1]] == []
-    assert plot_file(moments, tmp_path / "moments.png").stat().st_size > 10_000
+    aerodaq("plot", moments, "--out", tmp_path / "moments.png")
+    assert (tmp_path / "moments.png").stat().st_size > 10_000

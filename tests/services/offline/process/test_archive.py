@@ -185,7 +185,9 @@ def test_overlapping_recordings_are_not_mixed(tmp_path, runs):
 def test_each_file_keeps_its_recorded_settings_unless_they_are_set(tmp_path):
     before = record(tmp_path / "raw", [0, 20, 40], average_s=60)
     after = record(tmp_path / "raw", [60, 80, 100], first=3, average_s=120)
-    assert "other coordinates, settings" in aerodaq("process", tmp_path / "raw", "--out", tmp_path / "out")
+    assert "other variables, coordinates or settings" in aerodaq(
+        "process", tmp_path / "raw", "--out", tmp_path / "out"
+    )
     one_chain(tmp_path / "one", before, average_s=60.0)
     assert contents(tmp_path / "out") == one_chain(tmp_path / "one", after, average_s=120.0)
     flags = ["--set", "average_s=180", "--set", "unfold = false", "--set", "vertical_correction=on"]

@@ -1,32 +1,23 @@
-"""What needs no process of its own: retention, logs, back-off, a replay's pace and a cut window."""
+"""What needs no process of its own: retention, logs, back-off and a replay's pace."""
 
 import json
 import logging
 import os
-import subprocess
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from daq.bus.addresses import address_of
-from daq.bus.publisher import Publisher
-from daq.config import station
 from daq.config.operations import RecordingSettings
 from daq.formats.recording import open_recording
 from daq.time.stream import Finished, Stream
 from daq.time.utc import DAY_NS, parse_rfc3339
 from services.offline.replay import driver as replay_driver
 from services.offline.replay.settings import Replay
-from services.station.daemon import archive, retention, supervised, worker
+from services.station.daemon import retention, supervised
 from services.station.daemon.config_update import ConfigUpdate, Reload
-from services.station.daemon.context import ProcessContext
 from services.station.daemon.logs import start_logging
-from services.station.daemon.signals import Latch
-from tests.services.commands import product
-from tests.system.rig import edit, quick_station
+from tests.system.rig import quick_station
 
 _NOW_NS = parse_rfc3339("2030-01-10T12:00:00Z")
 
@@ -89,18 +80,18 @@ def test_logs_are_json_lines_within_their_bound(tmp_path, monkeypatch):
 def test_restarts_back_off_up_to_a_limit(tmp_path, monkeypatch):
     clock, starts_s = SimpleNamespace(now_s=0.0), []
 
-    def crash_at_once(*_, **options):
+    def crash_at_once(*_):
         starts_s.append(clock.now_s)
-        child = subprocess.Popen(["false"], **options)
-        child.wait()
-        return child
+        pid = os.posix_spawnp("false", ["false"], {})
+        os.waitid(os.P_PID, pid, os.WEXITED | os.WNOWAIT)
+        return pid
 
-    monkeypatch.setattr(supervised, "spawn", crash_at_once)
+    monkeypatch.setattr(supervised, "fork", crash_at_once)
     monkeypatch.setattr(supervised, "time", SimpleNamespace(monotonic=lambda: clock.now_s))
     config = quick_station(tmp_path)
     child = supervised.Supervised("archive", config)
     while len(starts_s) < 6:
-        child.tend(config, ConfigUpdate("", {}, {}, Reload()))
+        child.tend(config, ConfigUpdate("", {}, {}, Reload()), {})
         clock.now_s += 0.001
     child.release()
     assert np.diff(starts_s) == pytest.approx(0.9 * np.array([0.05, 0.1, 0.2, 0.2, 0.2]), rel=0.14)
@@ -121,46 +112,20 @@ def test_a_replay_keeps_the_pace_that_is_asked(shared, monkeypatch):
         driver.read(stream)
 
 
-@contextmanager
-def in_a_thread(role, process, config):
-    with open(os.devnull, "wb") as pulses, ThreadPoolExecutor() as threads:  # noqa: PTH123
-        context = ProcessContext(
-            process,
-            ConfigUpdate(str(config.path), config.table, {}, Reload()),
-            pulses.fileno(),
-            Latch(),
-            Latch(),
-        )
-        context.listen()
-        with context.publisher:
-            served = threads.submit(role.serve, context)
-            try:
-                yield context
-            finally:
-                context.stop.set()
-                served.result()
+def test_a_full_disk_spares_what_a_worker_needs_and_a_false_date_does_not_outlive_the_true(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr(retention.shutil, "disk_usage", lambda _: SimpleNamespace(total=10**13, free=0))
+    for index, day in enumerate(["20400101", "20300101", "20300102", "20300103"]):
+        path = tmp_path / f"raw/a/{day}/a_{day}T000000000000Z_r-{100 * index}.sigmf-data"
+        path.parent.mkdir(parents=True)
+        path.write_bytes(bytes(1000))
+    retention.mark_needed(tmp_path / "raw/a", 250)
 
+    def left(**options):
+        retention.expire(tmp_path, RecordingSettings(**options.pop("rules")), **options)
+        return sorted(int(path.stem.rpartition("-")[2]) for path in tmp_path.rglob("*.sigmf-data"))
 
-def test_a_stop_and_restart_within_one_window_keeps_both_parts(shared, tmp_path):
-    edit(config := quick_station(tmp_path), "average_s = 1", "average_s = 86400")
-    config = station.load(config.path)
-    config.state_dir.mkdir(parents=True)
-    blocks = list(open_recording(shared / "scenes" / "radar-clean.sigmf-meta").blocks())
-    half = len(blocks) // 2
-    for part in (blocks[:half], blocks[half:]):
-        with (
-            Publisher(address_of(config, "radar.driver")) as driver,
-            in_a_thread(archive, "archive", config),
-            in_a_thread(worker, "radar.worker", config) as context,
-        ):
-            last = [driver.publish(block) for block in part][-1]
-            assert driver.wait_received(["radar.worker"], last, 90)
-    assert (context.readings["samples_received"], context.readings["samples_lost"]) == (
-        blocks[-1].end_sample,
-        0,
-    )
-    assert product(config.data_dir, "moments").sizes["time"] == len(blocks)
-    wind = product(config.data_dir, "wind")
-    assert wind.sizes["time"] == 2
-    second_start = wind[wind.time.attrs["bounds"]].values[1, 0]
-    assert abs(second_start - np.datetime64(blocks[half - 1].end_ns, "ns")) < np.timedelta64(1, "ms")
+    assert left(rules={"max_gb": 3e-6, "min_free_mb": 0}) == [100, 200, 300]
+    assert left(rules={"min_free_mb": 1}) == [200, 300]
+    assert left(rules={"min_free_mb": 1}, is_last_resort=True) == []

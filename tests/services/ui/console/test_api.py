@@ -32,7 +32,7 @@ def archive(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def console(archive):
-    remembered = archived_products("radar", "spectra", archive[1].read_bytes())
+    remembered = archived_products("radar", "spectra", [archive[1].read_bytes()])
     with console_of(StandIn({"radar": "radar"}, remembered, archive)) as served:
         yield served
 

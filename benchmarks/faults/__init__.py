@@ -1,0 +1,1 @@
+"""Random, overlapping faults against a whole station: `python -m benchmarks.faults`."""
