@@ -3,12 +3,11 @@
 The calendar is compressed: in the station and its simulator, `time.time_ns` runs `--speed` times as fast, and
 so does `time.monotonic_ns`, which serves only to detect a step. Dwells, averaging windows, files, midnight and
 retention follow that calendar. Timeouts, retries, faults and status messages stay in real seconds. A dwell is
-small, and the radar rests between dwells. The backlog, the logs, the raw data and the monitor's store of recent
+small, and the radar rests between dwells. The logs, the raw data and the monitor's store of recent
 products get small bounds, so that they are full before memory is judged.
 
 A kill resets a process's memory and would hide a leak. So kills come in the first sixth and the last twelfth of
-the run, and memory is judged in between. Device faults come throughout. Kills come one at a time: if a driver
-and its worker die within one averaging window, that window's products are missing, as docs/operations.md says.
+the run, and memory is judged in between. Device faults come throughout.
 """
 
 import argparse
@@ -45,12 +44,11 @@ def _fast(clock, origin_ns):
     return lambda: origin_ns + (clock() - origin_ns) * {speed}
 time.time_ns = _fast(time.time_ns, {time_ns})
 time.monotonic_ns = _fast(time.monotonic_ns, {monotonic_ns})
-if "monitor" in sys.orig_argv:
+if "run" in sys.orig_argv:
     from services.station.monitor import memory
     memory._BYTES_PER_KIND = 2**17
 """
 _STATION = """
-bus.backlog_mb = 10
 recording.max_gb = 0.05
 monitor.control_address = "127.0.0.1:{control_port}"
 supervision = {{ first_retry_s = 0.05, longest_retry_s = 0.5, log_mb = 0.1 }}

@@ -1,4 +1,4 @@
-"""What the whole program can take and what it costs: `python -m benchmarks.whole_station [rate|demo|scaling|help]`."""
+"""What the whole program can take and what it costs: `python -m benchmarks.whole_station [PART...]`."""
 
 import json
 import os
@@ -9,6 +9,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,14 +20,19 @@ from benchmarks.radar_scenes import blocks_and_truth
 from daq.block import Block
 from daq.client import Station
 from daq.config import station
+from daq.config.site import Site
 from daq.errors import StationError
+from daq.formats.archive import open_products
+from daq.formats.netcdf import ProductStore
 from daq.formats.sigmf_writer import OpenRecording, global_object, seal_all
-from daq.time.utc import SECOND_NS
+from daq.time.utc import DAY_NS, SECOND_NS
+from services.chains.radar.chain import RadarChain
+from services.chains.radar.settings import RadarSettings
 from services.station.ports import free_ports
 
 _AERODAQ = str(Path(sys.executable).with_name("aerodaq"))
-_RATES_HZ = (10e6, 20e6, 30e6, 40e6, 60e6, 80e6)
-_STREAM_S, _DEMO_S = 20, 60
+_RATES_HZ = (50e6, 70e6, 90e6)
+_STREAM_S, _DEMO_S = 40, 300
 _STREAMING = """
 [monitor]
 control_address = "127.0.0.1:{}"
@@ -34,35 +40,47 @@ http_address = "127.0.0.1:{}"
 [recording]
 max_gb = 4
 [instruments.sdr]
-driver = "gnuradio"
-address = "tcp://127.0.0.1:{}"
+driver = "soapy"
+address = "driver=noise"
 frequency_hz = 100e6
 sample_rate_hz = {rate_hz}
-tags = true
 processing = {{ chain = "spectrum" }}
-simulation = {{ loop = true }}
 """
 
 
 def _rate(folder: Path) -> None:
-    """Complex floats, 8 bytes a sample, through driver, recorder and worker. The simulator shares the cores."""
+    """16-bit I and Q from a SoapySDR module, through driver, recorder and worker. Needs g++ and libsoapysdr-dev."""
+    source = Path(__file__).with_name("radio.cpp")
+    subprocess.run(
+        ["g++", "-O2", "-shared", "-fPIC", source, "-lSoapySDR", "-o", folder / "libnoise.so"], check=True
+    )
+    os.environ["SOAPY_SDR_PLUGIN_PATH"] = str(folder)
     for rate_hz in _RATES_HZ:
         path = folder / f"{rate_hz:.0f}" / "station.toml"
         path.parent.mkdir()
-        path.write_text(_STREAMING.format(*free_ports(3), rate_hz=rate_hz))
+        path.write_text(_STREAMING.format(*free_ports(2), rate_hz=rate_hz))
         with _running("run", path):
-            _status_once(path, lambda status: status["processes"]["sdr.worker"]["state"] == "running")
-            with _running("sim", path):
-                before = _readings(
-                    _status_once(path, lambda status: status["instruments"]["sdr"]["samples_received"])
+            before = _readings(
+                _status_once(
+                    path,
+                    lambda status: (
+                        status["instruments"]["sdr"]["lag_s"] is not None
+                        and status["instruments"]["sdr"]["lag_s"] < 1
+                    ),
                 )
-                time.sleep(_STREAM_S)
-                after = _readings(_status_once(path, bool))
+            )
+            pids = [
+                int(_status_once(path, bool)["processes"][each]["readings"]["pid"])
+                for each in ("sdr.driver", "sdr.worker")
+            ]
+            used_s = sum(map(_cpu_s, pids))
+            time.sleep(_STREAM_S)
+            after, cores = _readings(_status_once(path, bool)), (sum(map(_cpu_s, pids)) - used_s) / _STREAM_S
         true_rate_hz = (after["samples_received"] - before["samples_received"]) / _STREAM_S
         lost = after["samples_lost"] + after["samples_unrecorded"]
         print(
-            f"{rate_hz / 1e6:.0f} MS/s for {_STREAM_S} s: {true_rate_hz / 1e6:.1f} MS/s processed, "
-            f"{lost:.0f} samples lost or unrecorded",
+            f"{rate_hz / 1e6:.0f} MS/s for {_STREAM_S} s: {true_rate_hz / 1e6:.1f} MS/s on {cores:.2f} cores, "
+            f"{after['lag_s']:.1f} s behind at the end; {lost:.0f} samples lost or unrecorded",
             flush=True,
         )
         shutil.rmtree(path.parent)
@@ -145,6 +163,27 @@ def _write_archive(folder: Path, dwells: list[Block], files: int) -> None:
     seal_all(folder)
 
 
+def _archive(folder: Path) -> None:
+    """Thirty days of a radar's winds, one every six minutes. On every fifth day its gates change for an hour."""
+    dwells, _ = blocks_and_truth("st5", 0, hostile=False, seconds=360)
+    chain = RadarChain("radar", RadarSettings(), Site())
+    made = [product for dwell in dwells for product in chain.push(dwell)] + chain.flush()
+    wind = next(each for each in made if each.kind == "wind")
+    height = wind.fixed["height"]
+    other = replace(wind, fixed=wind.fixed | {"height": height._replace(values=height.values + 75)})
+    ProductStore(folder).add_all(
+        replace(
+            other if index % 1200 // 10 == 50 else wind, start_ns=start_ns, end_ns=start_ns + 360 * SECOND_NS
+        )
+        for index in range(30 * 240)
+        for start_ns in [wind.start_ns - wind.start_ns % DAY_NS + index * 360 * SECOND_NS]
+    )
+    import xarray  # noqa: F401  A session loads it once.
+
+    start_s, month = time.monotonic(), open_products(folder, "radar", "wind")
+    print(f"A month of winds, {dict(month.sizes)}: opened in {time.monotonic() - start_s:.2f} s")
+
+
 def _help(_: Path) -> None:
     starts_s = []
     for _round in range(11):
@@ -177,7 +216,7 @@ def _status_once(path: Path, ready: Any) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    parts = {"help": _help, "scaling": _scaling, "demo": _demo, "rate": _rate}
+    parts = {"help": _help, "archive": _archive, "scaling": _scaling, "demo": _demo, "rate": _rate}
     for name in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as scratch:
             parts[name](Path(scratch))

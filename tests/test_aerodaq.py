@@ -1,6 +1,8 @@
 """`import aerodaq`, and the three layouts."""
 
+import json
 import runpy
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +12,7 @@ import xarray as xr
 import aerodaq
 from daq.formats.netcdf import ProductStore
 from daq.formats.recording import open_recording
+from daq.formats.setups import by_setup
 from daq.product import Product, Variable
 from services.chains.quality import Reason
 from tests.services.commands import aerodaq as command
@@ -245,3 +248,69 @@ def test_an_archive_opens_across_days_and_changes_of_gates_and_any_product_is_dr
         aerodaq.open_products(tmp_path, "mast", "wind")
     with pytest.raises(aerodaq.InputError, match="2026-05-27 to 2026-05-28"):
         aerodaq.open_products(tmp_path, "mast", "gusts", "2027-01-01")
+
+
+def test_commands_take_folders_and_spans_and_see_every_part(tmp_path):
+    def wind(hour, heights, average_s):
+        product, levels = gusts(hour, heights), len(heights)
+        parts = {name: Variable(("height",), np.array(heights) / 10, {"units": "m s-1"}) for name in "uvw"}
+        variables = parts | {"qc": Variable(("height",), np.zeros(levels, np.int32), {})}
+        settings = json.dumps({"average_s": average_s})
+        return replace(product, kind="wind", variables=variables, attributes={"settings": settings})
+
+    folder, table = tmp_path / "products", tmp_path / "wind.csv"
+    setups = [
+        ([10.0, 20.0], 60),
+        ([15.0, 25.0, 35.0], 60),
+        ([10.0, 20.0], 60),
+        ([10.0, 20.0], 90),
+        ([10.0, 20.0], 90),
+    ]
+    ProductStore(folder).add_all([gusts(0, [10.0]), *(wind(hour, *each) for hour, each in enumerate(setups))])
+    whole = aerodaq.open_products(folder, kind="wind")
+    assert whole.setup.values.tolist()[0] == whole.setup.values[2] != whole.setup.values[1]
+    assert whole.has_height.sum("height").values.tolist() == [2, 3, 2, 2, 2]
+    changes = json.loads(whole.attrs["changes"])
+    assert [(each["time"][11:16], *each["changed"]) for each in changes] == [
+        ("22:00", "height"),
+        ("23:00", "height"),
+        ("00:00", "average_s"),
+    ]
+
+    days = sorted(folder.glob("mast_wind_*.nc"))
+    for inputs, rows in (
+        ([tmp_path], 11),
+        (days, 11),
+        (days[:1], 7),
+        ([folder, "--start", "2026-05-27T23:00"], 6),
+    ):
+        assert f"{rows} rows" in command("export", *inputs, "--format", "csv", "--out", table)
+    assert "average_s from 60 to 90" in command(
+        "plot", folder, "--end", "2026-05-29", "--out", tmp_path / "a.png"
+    )
+    report = command(
+        "compare", *days, folder, "--start", "2026-05-27T22:00", "--json", "--out", tmp_path / "b.png"
+    )
+    assert json.loads(report)["speed"]["n"] == 9
+    assert "choose one" in command("plot", days[0], *folder.glob("mast_gusts*"), expect=2)
+
+
+def test_parts_with_other_bins_and_constants_are_joined_and_come_apart_again(tmp_path):
+    def spectra(hour, bins):
+        product = gusts(hour, [10.0, 20.0])
+        fixed = product.fixed | {"velocity": Variable(("bin",), np.linspace(-1, 1, bins), {})}
+        spread = Variable(("height", "bin"), np.ones((2, bins)), {})
+        return replace(product, fixed=fixed, variables=product.variables | {"spread": spread})
+
+    paths = [ProductStore(tmp_path).add(spectra(hour, bins)) for hour, bins in enumerate([4, 6])]
+    for part, path in zip(by_setup(aerodaq.open_products(tmp_path)), paths, strict=True):
+        xr.testing.assert_equal(part, xr.load_dataset(path))
+
+
+def test_an_upgrade_does_not_split_the_day(tmp_path, monkeypatch):
+    path = ProductStore(tmp_path).add(gusts(0, [10.0]))
+    monkeypatch.setattr("daq.formats.netcdf_layout.__version__", "10.20.30")
+    store = ProductStore(tmp_path)
+    assert store.add_all([gusts(0, [10.0]), gusts(1, [10.0])]) == {path}
+    store.withdraw([store.record_key(gusts(0, [10.0]))])
+    assert xr.load_dataset(path).time.dt.hour.values.tolist() == [22]

@@ -28,6 +28,12 @@ class Preview(NamedTuple):
     product: Product
 
 
+class Interim(NamedTuple):
+    """A window that a stop cut short, and that the next run will make again. Only the archive takes it."""
+
+    product: Product
+
+
 class Withdrawal(NamedTuple):
     """Takes back a product that was made too early, such as a window that a stop cut short."""
 
@@ -56,7 +62,7 @@ class Alarm(Struct, frozen=True, tag="alarm"):
     text: str
 
 
-Message = Block | Product | Preview | Withdrawal | Watermark | Status | Alarm
+Message = Block | Product | Preview | Interim | Withdrawal | Watermark | Status | Alarm
 
 
 def topic_of(message: Message) -> str:
@@ -70,8 +76,8 @@ def topic_of(message: Message) -> str:
             return f"products/{message.instrument}/{message.kind}/"
         case Preview():
             return f"previews/{message.product.instrument}/"
-        case Withdrawal():
-            return f"withdrawals/{message.product.instrument}/"
+        case Interim() | Withdrawal():
+            return f"amendments/{message.product.instrument}/"
         case Status():
             return f"status/{message.process}/"
         case Alarm():

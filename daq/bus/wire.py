@@ -9,12 +9,13 @@ import numpy as np
 from msgspec import Meta, Struct
 
 from daq.block import MAX_BLOCK_BYTES, Block, Header
-from daq.bus.messages import Alarm, Message, Preview, Status, Watermark, Withdrawal, topic_of
+from daq.bus.messages import Alarm, Interim, Message, Preview, Status, Watermark, Withdrawal, topic_of
 from daq.product import Attributes, Product, Variable
 
 VERSION = 1
 _DTYPES = {name: np.dtype(f"<{name}") for name in "i1 u1 i2 u2 i4 u4 i8 f4 f8 c8 c16".split()}  # noqa: SIM905
 _NAMES = {dtype: name for name, dtype in _DTYPES.items()}
+_STANDINGS: dict[str, Any] = {"preview": Preview, "interim": Interim, "withdrawal": Withdrawal}
 
 
 class WireError(ValueError):
@@ -79,7 +80,7 @@ class _PackedProduct(Struct, tag="product"):
     fixed: dict[str, _PackedVariable]
     attributes: Attributes
     is_event: bool = False
-    standing: Literal["", "preview", "withdrawn"] = ""
+    standing: Literal["", "preview", "interim", "withdrawal"] = ""
 
 
 class _Envelope(Struct):
@@ -114,9 +115,9 @@ def encode(message: Message, position: Position = _NOWHERE, number_in_topic: int
             body = _PackedBlock(message.header, array)
         case Product():
             body, payload = _flatten_product(message)
-        case Preview() | Withdrawal():
+        case Preview() | Interim() | Withdrawal():
             body, payload = _flatten_product(message.product)
-            body.standing = "preview" if isinstance(message, Preview) else "withdrawn"
+            body.standing = type(message).__name__.lower()  # type: ignore[assignment]
         case _:
             body = message
     if len(payload) > MAX_BLOCK_BYTES:
@@ -143,7 +144,7 @@ def decode(frames: Sequence[Any]) -> Delivery:
             period = body.instrument, body.kind, body.start_ns, body.end_ns
             message = Product(*period, variables, fixed, body.attributes, body.is_event)
             if body.standing:
-                message = Preview(message) if body.standing == "preview" else Withdrawal(message)
+                message = _STANDINGS[body.standing](message)
         case _:
             message = body
     if len(payload):

@@ -8,7 +8,8 @@ import json
 import logging
 import os
 import re
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
+from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
@@ -57,6 +58,7 @@ class SeriesReader:
         self._folder, self.next_sample = folder, next_sample
         self._file: _SeriesFile | None = None
         self._opened = -1  # the index of the last file that was tried
+        self._upcoming: deque[tuple[int, str]] = deque()
 
     def read(self, until_sample: int) -> tuple[Block, Metadata] | None:
         """The next block. All that will ever be recorded before `until_sample` must have been written."""
@@ -84,20 +86,29 @@ class SeriesReader:
             file.close()
 
     def _open_next(self, until_sample: int) -> bool:
-        # The usual case needs no look at the day folders.
-        files = [each for each in _named(self._folder / OPEN_FOLDER) if each[0] == self.next_sample]
-        if not files or self._opened == self.next_sample:
-            files = _listed(self._folder)
-        holding = max(bisect_right(files, self.next_sample, key=lambda each: each[0]) - 1, 0)
-        for first_sample, name in files[holding:]:
-            if self._opened < first_sample < until_sample:
-                self.close()
-                self._opened = first_sample
-                self._file = _SeriesFile(self._folder, name)
-                if not self._file.meta.series:  # not made for this, so its index may mean something else
-                    self.close()
-                return True
-        return False
+        if not self._upcoming:
+            # The usual case needs no look at the day folders.
+            files = [each for each in _named(self._folder / OPEN_FOLDER) if each[0] == self.next_sample]
+            if not files or self._opened == self.next_sample:
+                files = _listed(self._folder)
+            holding = max(bisect_right(files, self.next_sample, key=lambda each: each[0]) - 1, 0)
+            self._upcoming = deque(each for each in files[holding:] if each[0] > self._opened)
+        if not self._upcoming or self._upcoming[0][0] >= until_sample:
+            self._upcoming.clear()  # an earlier one may yet be written
+            return False
+        self.close()
+        self._opened, name = self._upcoming.popleft()
+        self._file = _SeriesFile(self._folder, name)
+        if not self._file.meta.series:  # such files come first, and their index may mean something else
+            self.close()
+            for _skipped in range(bisect_left(self._upcoming, True, key=self._has_series)):
+                self._opened, _ = self._upcoming.popleft()
+        return True
+
+    def _has_series(self, listed: tuple[int, str]) -> bool:
+        with suppress(OSError, InputError), closing(_SeriesFile(self._folder, listed[1])) as file:
+            return bool(file.meta.series)
+        return True
 
 
 class _SeriesFile:

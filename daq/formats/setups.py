@@ -39,8 +39,9 @@ def joined(datasets: Sequence[xr.Dataset]) -> xr.Dataset:
     whole = whole.isel({along: np.argsort(whole["time"].values, kind="stable")})
     whole["setup"].attrs = {"long_name": "number of the gates and settings; see the attribute changes"}
     descriptions, setups = dict(zip(numbers, described, strict=True)), whole["setup"].values
+    starts = whole["time_bounds"].values[:, 0] if "time_bounds" in whole else whole["time"].values
     changes = [
-        {"time": np.datetime_as_string(whole["time"].values[index], "s") + "Z", "setup": int(setups[index])}
+        {"time": np.datetime_as_string(starts[index], "s") + "Z", "setup": int(setups[index])}
         | {"changed": _differences(descriptions[setups[index - 1]], descriptions[setups[index]])}
         for index in 1 + np.flatnonzero(np.diff(setups))[:_MOST_LISTED]
     ]
@@ -74,8 +75,14 @@ def with_latest_constants(dataset: xr.Dataset) -> xr.Dataset:
 
 def change_lines(dataset: xr.Dataset) -> Iterator[str]:
     for change in json.loads(dataset.attrs.get("changes", "[]")):
-        what = "; ".join(f"{key} from {old} to {new}" for key, (old, new) in change["changed"].items())
+        what = "; ".join(
+            f"{key} from {_spelt(old)} to {_spelt(new)}" for key, (old, new) in change["changed"].items()
+        )
         yield f"Changed at {change['time']}: {what}"
+
+
+def _spelt(value: Any) -> str:
+    return "unset" if value is None else str(value)
 
 
 def _along(dataset: xr.Dataset) -> str:
@@ -97,7 +104,7 @@ def _description(dataset: xr.Dataset) -> dict[str, Any]:
             found[str(name)] = each.values.tolist()
         else:
             values = each.values.ravel()
-            found[str(name)] = f"{values.size} values in [{values[0]:.10g}, {values[-1]:.10g}]"
+            found[str(name)] = f"{values.size} values in [{values[0]:.6g}, {values[-1]:.6g}]"
             found[f"sum of {name}"] = float(np.nansum(values, dtype=float))
     return dict(sorted(found.items()))
 

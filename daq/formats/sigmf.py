@@ -1,6 +1,9 @@
 """Reads a SigMF recording as the blocks that a driver would have given."""
 
+import gc
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +24,10 @@ class SigmfRecording(SegmentedRecording):
     def __init__(self, path: Path | str, hints: Hints = NO_HINTS) -> None:
         stem = str(path).removesuffix(".sigmf-meta").removesuffix(".sigmf-data")
         self.path = Path(f"{stem}.sigmf-meta")
+        with _collector_paused():
+            self._open(hints)
+
+    def _open(self, hints: Hints) -> None:
         self._meta = meta = Metadata(self.path, hints)
         self.chain, self.stream, self.config = meta.chain, meta.stream, meta.config
         self.series = meta.series
@@ -89,3 +96,15 @@ def _usable_samples(capture: SigmfCapture, present: int, listed: int | None, ear
     if length < min((segment.header.capture_samples for segment in alike), default=0):
         return 0
     return max(present - length % int(header.settings.get("gates", 1)), 0)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """It would look through the captures again and again as they grow, and find nothing."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

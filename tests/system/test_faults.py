@@ -251,6 +251,7 @@ def test_a_killed_supervisor_leaves_no_child_and_its_successor_carries_on(site):
     assert last.header.first_sample not in first_samples(data_dir)
 
     daemon.start()
+    daemon.alarm("interrupted", "radar.driver")
     daemon.pids(not_these=pids.values())
     balance(site)
     assert last.header.first_sample in first_samples(data_dir)

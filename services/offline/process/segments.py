@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from hashlib import sha256
 from itertools import pairwise
 from pathlib import Path
@@ -54,13 +53,24 @@ class RecordingSegment:
                 blocks = recording.blocks(max(after_ns, block.end_ns), end_ns)
 
 
-@lru_cache(maxsize=2)
-def _opened(path: str, setup: Hints | SodarSetup, _stamp: str) -> Recording:
-    """A long file serves many tasks in a row, and its metadata is slow to read."""
-    return open_with(Path(path), setup)
+# The last recording that was opened. A long file serves many tasks in a row, and its metadata is slow to read.
+_last: dict[tuple[str, Hints | SodarSetup, str], Recording] = {}
 
 
-def segments_of(recording: Recording) -> list[RecordingSegment]:
+def _opened(path: str, setup: Hints | SodarSetup, stamp: str, at_hand: Recording | None = None) -> Recording:
+    recording = at_hand or _last.get((path, setup, stamp)) or open_with(Path(path), setup)
+    _last.clear()
+    _last[path, setup, stamp] = recording
+    return recording
+
+
+def segments_of(recording: Recording, setup: Hints | SodarSetup) -> list[RecordingSegment]:
+    segments = [replace(each, setup=setup) for each in _segments_of(recording)]
+    _opened(segments[0].path, setup, segments[0].stamp, recording)
+    return segments
+
+
+def _segments_of(recording: Recording) -> list[RecordingSegment]:
     path, headers = str(recording.path.parent.resolve() / recording.path.name), recording.headers()
     states = [file.stat() for file in files_of(recording.path)]
     stamp = sha256(repr([(state.st_size, state.st_mtime_ns) for state in states]).encode()).hexdigest()[:32]

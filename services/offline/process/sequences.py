@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby, pairwise
 from pathlib import Path
@@ -62,7 +62,7 @@ def find_sequences(
         try:
             recording, setup = choices.open(path)
             chains, site = choices.for_recording(recording)
-            segments = [replace(segment, setup=setup) for segment in segments_of(recording)]
+            segments = segments_of(recording, setup)
         except (InputError, OSError) as error:
             report(path, str(error))
             continue

@@ -8,7 +8,7 @@ from contextlib import suppress
 from functools import cache
 from itertools import groupby
 
-from daq.bus.messages import Message, Withdrawal
+from daq.bus.messages import Interim, Message, Withdrawal
 from daq.bus.subscriber import Subscriber
 from daq.errors import InputError
 from daq.formats.netcdf import ProductStore
@@ -31,7 +31,7 @@ _BATCH = 100
 def serve(context: ProcessContext) -> None:
     context.state, context.readings["products_stored"] = "running", 0
     archive = _Archive(context)
-    with context.subscribe(context.config.producers, "products/", "withdrawals/") as subscriber:
+    with context.subscribe(context.config.producers, "products/", "amendments/") as subscriber:
         for first in context.messages(subscriber):
             batch, acknowledgers = _gathered(first, subscriber)
             if batch and not archive.store(batch):
@@ -52,6 +52,7 @@ def _gathered(
     for count in range(1, _BATCH + 1):
         if message is None:
             break
+        message = message.product if isinstance(message, Interim) else message
         if isinstance(message, Withdrawal) or (isinstance(message, Product) and message.kind != LIVE):
             batch.append(message)
             acknowledgers[subscriber.position.epoch] = subscriber.acknowledger()

@@ -47,7 +47,9 @@ class _Acquisition(Stream):
         self._recorder = Recorder(context)
         self._counter = SampleCounter(context.memo(f"{context.process}.count"), self._recorder.folder.end)
         super().__init__(instrument.name, self._counter.next_sample)
-        self.clock = self._counter.clock
+        self.clock, self._recorder.folder.sync_too = self._counter.clock, self._counter.sync
+        if self._counter.was_cut_off:
+            context.raise_alarm("interrupted", "the last run ended with no stop, as in a power cut")
         self.clock.base = BaseClock(context.config.state_dir) if context.config.link else None
         self._context = context
         self._driver: Driver = find("drivers", instrument.driver).build(instrument.device)
@@ -97,7 +99,7 @@ class _Acquisition(Stream):
             while True:
                 self._step()
         except Stopped:
-            self._counter.save(self._settled)  # an abandoned dwell is no loss
+            self._counter.save(self._settled, is_running=False)  # an abandoned dwell is no loss
         finally:
             self._driver.close()
             self._recorder.mark(last := Watermark(self.name, self.run_id, self._settled, 0, final=True))

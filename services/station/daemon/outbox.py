@@ -13,7 +13,7 @@ from pathlib import Path
 import msgspec
 
 from daq.bus import wire
-from daq.bus.messages import Withdrawal
+from daq.bus.messages import Interim, Withdrawal
 from daq.bus.publisher import Publisher
 from daq.errors import InputError
 from daq.formats.durable import make_folder
@@ -25,6 +25,7 @@ _VERSION = 2
 _MAX_BYTES = 2**30
 _MAX_UNSAVED_BYTES = 32 * 2**20
 _RESEND_BATCH = 50
+Outgoing = Product | Interim | Withdrawal
 
 
 @dataclass(slots=True)
@@ -87,7 +88,7 @@ class Outbox:
         """The first message that the publisher should hold on to."""
         return min((each.sequence for each in self._waiting.values() if each.sequence), default=2**62)
 
-    def send(self, messages: Sequence[Product | Withdrawal], *, only_if_saved: bool = False) -> bool:
+    def send(self, messages: Sequence[Outgoing], *, only_if_saved: bool = False) -> bool:
         """Also saves `progress`, in the same transaction. Returns whether it could."""
         added, latest = {}, {}
         for message in messages:
@@ -118,7 +119,7 @@ class Outbox:
             for (self._saved,) in database.execute("SELECT content FROM progress"):
                 self.progress = msgspec.json.decode(self._saved, type=Progress)
             for row, content in database.execute("SELECT id, content FROM products ORDER BY id"):
-                if isinstance(message := wire.unpack(content), Product | Withdrawal):
+                if isinstance(message := wire.unpack(content), Outgoing):
                     digest, entry = _entry(message)
                     self._forget(digest)
                     self._waiting[digest] = _Waiting(entry.kind, b"", row)
@@ -214,7 +215,7 @@ class Outbox:
         self._database, self._source, self._is_in_place = database, self._path, True
 
 
-def _entry(message: Product | Withdrawal) -> tuple[bytes, _Waiting]:
+def _entry(message: Outgoing) -> tuple[bytes, _Waiting]:
     content = wire.pack(message)
     kind, packed = (
         (message.kind, content) if isinstance(message, Product) else ("", wire.pack(message.product))

@@ -13,13 +13,13 @@ from typing import NamedTuple
 
 from daq.block import Block
 from daq.bus import wire
-from daq.bus.messages import Watermark, Withdrawal
+from daq.bus.messages import Interim, Watermark, Withdrawal
 from daq.errors import InputError
 from daq.product import Product
 from daq.time.utc import SECOND_NS
 from services.chains.breaks import last_start_ns, within
 from services.station.daemon.chain_set import BrokenChain, ChainSet, ChainSetup
-from services.station.daemon.outbox import Outbox
+from services.station.daemon.outbox import Outbox, Outgoing
 
 _log = logging.getLogger(__name__)
 _SAVE_EVERY_S = 10.0
@@ -118,7 +118,7 @@ class Production:
         if self._seen_open is None:
             self._finish(None)
 
-    def save(self, messages: list[Product | Withdrawal]) -> None:
+    def save(self, messages: list[Outgoing]) -> None:
         self._sync()
         self._saved_s = time.monotonic()
         self._outbox.send(messages)
@@ -231,6 +231,8 @@ class Production:
         before = progress.provisional, progress.is_window_closed
         made = [each for each in progress.provisional if each not in self._doubted]
         messages = self._superseding(products)
+        if time_ns is None and self._series:
+            messages = [Interim(each) if isinstance(each, Product) else each for each in messages]
         progress.provisional = [*self._doubted, *made, *map(wire.pack, products)]
         progress.is_window_closed |= self._holds_window(products)
         self._sync()
@@ -239,7 +241,7 @@ class Production:
             raise Rewind
         return True
 
-    def _superseding(self, products: list[Product]) -> list[Product | Withdrawal]:
+    def _superseding(self, products: list[Product]) -> list[Outgoing]:
         """What a predecessor made provisionally goes when new products of its kind come, unless they are the same."""
         if not (self._doubted and products):
             return list(products)

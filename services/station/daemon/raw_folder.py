@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -31,6 +32,7 @@ class RawFolder:
         self.end = series_end(self.path)
         self._series = self.end.series if self.end else ""
         self.full_until_s, self.failure, self.deletions = 0.0, "", 0
+        self.sync_too: Callable[[], None] = lambda: None
         self._open: OpenRecording | None = None
         self._name = ""  # of the recording that must not be sealed yet
         self._described: tuple[StationConfig | None, dict[str, Any]] = (None, {})
@@ -124,6 +126,7 @@ class RawFolder:
     def _tend(self) -> None:
         while True:
             is_last = self._is_closed
+            self.sync_too()
             try:
                 if seal_all(self.path, lambda name: name == self._name) and self._expire_s < float("inf"):
                     self._expire_s = 0

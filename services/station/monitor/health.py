@@ -82,6 +82,5 @@ class Health:
 
 
 def _has_finished(config: StationConfig, status: Status) -> bool:
-    """A replay's driver ends with its recordings, while the others go on."""
-    instrument = config.instruments.get(status.process.removesuffix(".driver"))
-    return status.state == "stopped" and bool(instrument and instrument.driver == "replay")
+    """In a replay, a process ends with its own work while the others go on."""
+    return status.state == "stopped" and any(each.driver == "replay" for each in config.instruments.values())

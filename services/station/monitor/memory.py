@@ -12,7 +12,7 @@ from daq.bus import wire
 from daq.product import LIVE, Product
 from daq.time.utc import SECOND_NS, format_rfc3339
 
-_BYTES_PER_KIND = 8 * 2**20
+_BYTES_PER_KIND, _BYTES_IN_ALL = 8 * 2**20, 40 * 2**20
 _MAX_KINDS = 256
 _LATEST_EVENT_NS = 600 * SECOND_NS  # a long event is reported after short ones that began later
 
@@ -39,7 +39,7 @@ class Memory:
             if len(self._previews) < _MAX_KINDS:
                 self._previews[product.instrument, product.kind] = _kept(product)
 
-    def add(self, product: Product, *, any_order: bool = False) -> bool:
+    def add(self, product: Product, *, any_order: bool = False, is_late: bool = False) -> bool:
         """Returns whether it is news. The link brings the newest profile first, so its products come in `any_order`."""
         key, item = (product.instrument, product.kind), _kept(product)
         layout = item.layout
@@ -63,7 +63,12 @@ class Memory:
             self._bytes[key] = self._bytes.get(key, 0) + len(item.packed)
             while self._bytes[key] > _BYTES_PER_KIND and len(kept) > 1:
                 self._bytes[key] -= len(kept.pop(0).packed)
-            if key in self._previews and self._previews[key].time_ns <= item.time_ns:
+            while sum(self._bytes.values()) > _BYTES_IN_ALL:
+                largest = max(self._bytes, key=self._bytes.__getitem__)
+                if len(self._kept[largest]) < 2:
+                    break
+                self._bytes[largest] -= len(self._kept[largest].pop(0).packed)
+            if key in self._previews and (self._previews[key].time_ns <= item.time_ns or not is_late):
                 del self._previews[key]
             return key not in self._previews
 

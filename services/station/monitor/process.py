@@ -80,20 +80,24 @@ class _Monitor:
 
         A worker keeps only its latest status, so the news begins there.
         """
-        context, caught_up = self._context, {}
+        context, caught_up, is_behind = self._context, {}, {}
         with context.subscribe(context.config.producers, "products/", "previews/", "status/") as workers:
             while not context.stop.is_set:
                 message, link = workers.receive(0.2), context.config.link
                 remotes = tuple(f"{each.name}-" for each in link.remotes) if link else ()
                 if isinstance(message, Status):
                     caught_up[message.process] = workers.position.epoch
+                    is_behind[message.process] = message.readings.get("catching_up", 0)
                 elif isinstance(message, Preview):
                     if workers.position.epoch in caught_up.values():
                         self._memory.preview(message.product)
                         context.publisher.publish(message.product)
                 elif isinstance(message, Product):
                     is_remote = message.instrument.startswith(remotes)
-                    is_news = self._memory.add(message, any_order=is_remote)
+                    is_late = any(
+                        is_behind[name] for name in caught_up if caught_up[name] == workers.position.epoch
+                    )
+                    is_news = self._memory.add(message, any_order=is_remote, is_late=is_late)
                     if is_news and workers.position.epoch in caught_up.values():
                         context.publisher.publish(message)
 

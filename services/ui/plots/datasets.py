@@ -17,6 +17,7 @@ from services.ui.plots.catalogue import KINDS, FigureKind
 from services.ui.plots.page import page, span
 from services.ui.plots.section import edges
 
+_OF_ONE_SETUP = {KINDS["spectra"]["spectra"].draw, KINDS["spectrum"]["spectrum"].draw}
 _ANY = {"variables": FigureKind(generic.variables, "", shows_one_time=True)}
 
 
@@ -68,7 +69,7 @@ def drawn(dataset: xr.Dataset, kind: str | None, time: str | None, flag: str) ->
             f"this figure shows all times; leave out {flag}time, or use {flag}kind profile or spectra"
         )
     moment = _moment(dataset, time, flag) if time else _last_with_data(dataset)
-    if chosen.shows_one_time and chosen.draw is not generic.variables:
+    if chosen.draw in _OF_ONE_SETUP:
         dataset = min(parts, key=lambda part: np.abs(part["time"].values - moment).min())
     else:
         dataset = _on_common_gates(dataset, parts)
@@ -90,8 +91,13 @@ def _on_common_gates(dataset: xr.Dataset, parts: list[xr.Dataset]) -> xr.Dataset
                 {axis: every[(low <= every) & (every <= high)]}, method="nearest"
             )
         spread.append(part)
-    whole = joined(spread).drop_vars(["setup", *(f"has_{axis}" for axis in dataset.dims)], errors="ignore")
-    return with_latest_constants(whole)
+    whole = with_latest_constants(joined(spread))
+    whole = whole.drop_vars(["setup", *(f"has_{axis}" for axis in dataset.dims)], errors="ignore")
+    if "has_height" in dataset and "time" in dataset.dims:  # so that a profile shows only true gates
+        whole = whole.assign_coords(
+            has_height=dataset["has_height"].reindex_like(whole).reset_coords(drop=True)
+        )
+    return whole
 
 
 def _kind(dataset: xr.Dataset, name: str | None, flag: str) -> FigureKind:

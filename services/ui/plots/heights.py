@@ -28,6 +28,8 @@ def draw_profile(
 ) -> np.ndarray:
     """The record nearest to the moment, with a panel for each variable that has a label."""
     record = dataset.isel(time=int(np.abs(dataset["time"].values - moment).argmin()))
+    if "has_height" in record.coords:
+        record = record.isel(height=record["has_height"].values == 1)
     panels = figure.subplots(1, len(labels), sharey=True)
     for axes, (name, label) in zip(panels, labels.items(), strict=True):
         _component(axes, record, name)

@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import socket
 import subprocess
@@ -15,6 +16,7 @@ import xarray as xr
 from daq.config.site import Site
 from daq.formats.netcdf import ProductStore
 from daq.formats.recording import find_recordings, open_recording
+from daq.formats.sigmf import SigmfRecording
 from daq.product import Product, Variable
 from daq.time.utc import SECOND_NS, format_rfc3339, parse_rfc3339
 from services.offline.choices import Choices
@@ -318,3 +320,32 @@ def test_a_missing_scheduler_or_extra_is_named(archive, tmp_path, monkeypatch):
         assert "tcp://HOST:8786" in aerodaq(*command[:-1], "bogus://127.0.0.1:x", expect=2)
         monkeypatch.setitem(sys.modules, "distributed", None)
         assert "aerodaq[cluster]" in aerodaq(*command, expect=2)
+
+
+def test_a_long_file_is_opened_once_and_each_task_reads_only_its_share(tmp_path):
+    (path,) = record(tmp_path, range(0, 40 * 3600, 1800), per_file=80, keep_spectra=False)
+    read = mock.patch.object(SigmfRecording, "_read", autospec=True, side_effect=SigmfRecording._read)
+    opened = mock.patch.object(SigmfRecording, "_open", autospec=True, side_effect=SigmfRecording._open)
+    with read as reads, opened as opens:
+        (sequence,) = find_sequences([path], Choices(), pytest.fail)
+        planned = list(tasks.plan_tasks(sequence))
+        for task in planned:
+            tasks.run_task(task)
+    assert len(planned) > 5 and opens.call_count == 1
+    assert reads.call_count <= 80 + 4 * len(planned)  # three dwells of history, and one past the cut
+
+
+@pytest.mark.parametrize(
+    ("per_file", "complaint"), [(30, "29 captures share a time stamp"), (1, "hold the same time")]
+)
+def test_dwells_that_share_a_stamp_are_refused_and_do_not_take_a_folder_each(tmp_path, per_file, complaint):
+    record(tmp_path, [0] * 30, per_file=per_file)
+    assert complaint in aerodaq("process", tmp_path / "day", "--out", tmp_path / "out", expect=2)
+    assert len(list(tmp_path.glob("out/part*"))) <= 20
+
+
+def test_a_huge_dwell_is_refused_from_its_first_block(tmp_path):
+    (path,) = record(tmp_path, [0])
+    os.truncate(path.with_suffix(".sigmf-data"), 2**32)
+    said = aerodaq("process", path, "--out", tmp_path / "out", expect=2)
+    assert "a capture may hold 128 MiB" in said and "Samples: 1,048,576 read" in said

@@ -5,7 +5,7 @@ import os
 import random
 import shutil
 import threading
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from types import SimpleNamespace
 
 import numpy as np
@@ -20,7 +20,7 @@ from daq.bus.messages import Preview, Watermark
 from daq.bus.subscriber import Subscriber
 from daq.config import station
 from daq.formats.series import series_end
-from daq.formats.sigmf_writer import OpenRecording
+from daq.formats.sigmf_writer import OpenRecording, global_object
 from daq.time.utc import SECOND_NS
 from services.chains.spectrum.chain import SpectrumChain
 from services.station.daemon import archive, outbox, recorder, worker
@@ -315,3 +315,18 @@ def test_a_stale_count_goes_on_from_the_recordings_and_invents_no_loss(site):
     ledger = Ledger("old", 7000, received=7000)
     assert ledger.note("new", 1400, 700) == 0
     assert (ledger.received, ledger.lost) == (7700, 0)
+
+
+def test_recordings_from_before_there_were_series_are_left_alone(site):
+    header = Header("sdr", "old", 0, (RATE, 1), START_NS - 999 * SECOND_NS, {"frequency_hz": 50e6})
+    for first in range(0, 9 * BLOCK, BLOCK):
+        block = Block(header.advanced(first), np.ones((BLOCK, 2), np.int16))
+        with closing(
+            OpenRecording(site.raw / "sdr", block.header, global_object(block, "spectrum", {}))
+        ) as file:
+            file.append(block)
+    site.next_sample = 9 * BLOCK
+    with site.driver(), site.worker() as context:
+        site.send(3)
+        site.until_done(context)
+    assert context.readings["samples_received"] == 3 * BLOCK

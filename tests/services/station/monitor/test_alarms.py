@@ -1,6 +1,10 @@
 import base64
+from types import SimpleNamespace
+
+import pytest
 
 from daq.bus.messages import Status
+from daq.config import station
 from daq.config.operations import AlarmSettings
 from services.station.monitor.alarms import AlarmBoard
 from services.station.monitor.health import ActiveFault, Health
@@ -66,3 +70,19 @@ def test_the_webhook_takes_a_password_and_any_letters_in_its_address(hook):
     _, path, headers, _ = hook.posts.get(timeout=10)
     assert path == "/gr%C3%B6%C3%9Fe?a=b%20c"
     assert base64.b64decode(headers["Authorization"].removeprefix("Basic ")) == b"site:p@ss"
+
+
+@pytest.mark.parametrize(("driver", "alarms"), [("replay", []), ("gnuradio", ["silent"])])
+def test_a_replay_that_has_ended_is_not_silent(tmp_path, monkeypatch, driver, alarms):
+    keys = (
+        {"files": ["a"]}
+        if driver == "replay"
+        else {"address": "ipc://a", "frequency_hz": 1, "sample_rate_hz": 100}
+    )
+    config = station.build({"instruments": {"short": {"driver": driver} | keys}}, tmp_path / "station.toml")
+    clock = SimpleNamespace(monotonic=lambda: 0)
+    monkeypatch.setattr("services.station.monitor.health.time", clock)
+    (health := Health()).hear(Status("short.driver", 0, "stopped"))
+    clock.monotonic = lambda: 100
+    faults = health.faults(config, health.processes(config, {}))
+    assert [each.name for each in faults if each.source == "short.driver"] == alarms
