@@ -16,6 +16,7 @@ _ONSET_SHARE = 0.01  # in power
 _NEGLIGIBLE_GATES = 0.04
 _IF_PARTS = 8  # of a sample, within which an IF's phase turns
 _QUIET_PERIODS = 256
+_CACHED_SAMPLES = 2**15
 # Averaged over a gate, the air's echo has two thirds of the power that the converter sees.
 _CLIPPED_SHARE = math.sqrt(2 / 3)
 
@@ -58,7 +59,7 @@ def cut_gates(radar: PulsedRadar, record: np.ndarray, lag: float) -> np.ndarray:
     Between two samples it interpolates, in a way that leaves the offset and white noise as they were.
     """
     if abs(lag - round(lag)) <= _NEGLIGIBLE_GATES * radar.samples_per_gate:
-        return _rows(radar, record, round(lag))
+        return np.stack(list(_rows(radar, record, round(lag))), axis=-1)
     # At an IF of a quarter of the rate, the sample after next has the same phase but for its sign.
     step, sign = (2, -1) if radar.if_hz else (1, 1)
     share, per_gate = lag % 1 / step, radar.samples_per_gate / step
@@ -66,27 +67,33 @@ def cut_gates(radar: PulsedRadar, record: np.ndarray, lag: float) -> np.ndarray:
         # Plain weights centre a point's amplitude, but put the air's power up to 0.1 gate off. This splits that.
         share += 0.05 * math.sin(2 * math.pi * share)
     gain = (1 - 2 * share * (1 - share) / per_gate) ** -0.5
-    rows = _rows(radar, record, math.floor(lag)) * np.float32(gain * (1 - share))
-    rows += _rows(radar, record, math.floor(lag) + step) * np.float32(gain * share * sign)
-    rows += (quiet_counts(radar, record).mean(axis=0) * (1 - gain * (1 - share + share * sign))).astype(
-        np.float32
-    )
-    return np.rint(rows, out=rows).astype(np.int16)
+    near, far = (_rows(radar, record, math.floor(lag) + each) for each in (0, step))
+    offsets = quiet_counts(radar, record).mean(axis=0) * (1 - gain * (1 - share + share * sign))
+    rows, pulses = np.empty((*near.shape[1:], len(near)), np.int16), max(_CACHED_SAMPLES // near.shape[2], 1)
+    for channel, offset in enumerate(offsets.astype(np.float32)):
+        for some in (slice(first, first + pulses) for first in range(0, len(rows), pulses)):
+            mixed, part = near[channel, some].astype(np.float32), far[channel, some].astype(np.float32)
+            mixed *= np.float32(gain * (1 - share))
+            part *= np.float32(gain * share * sign)
+            mixed += part
+            mixed += offset
+            rows[some, :, channel] = np.rint(mixed, out=mixed)
+    return rows
 
 
 def may_have_clipped(radar: PulsedRadar, record: np.ndarray, lag: float, full_scale: int) -> bool:
     """The digitiser averages after its converter, so clipping seldom shows as full scale."""
     pulse_end = math.ceil(radar.receiver_delay_samples + radar.pulse_samples + lag)
     in_leak = max(pulse_end - radar.first_sample_in_period - round(lag), 0)
-    rows = _rows(radar, record, round(lag))[:, in_leak:]
+    rows = _rows(radar, record, round(lag))[..., in_leak:]
     peak = max(int(rows.max(initial=0)), -int(rows.min(initial=0)))
     if peak < _CLIPPED_SHARE * full_scale / 2:
         return False
     if radar.if_hz:  # neighbours are a quarter of a cycle apart, so both may miss the crest
-        peak = max(peak, np.hypot(rows[:, 1:], rows[:, :-1]).max(initial=0))
+        peak = max(peak, np.hypot(rows[..., 1:], rows[..., :-1]).max(initial=0))
     elif radar.samples_per_gate == 1:  # a fixed target's echo may be shared between two samples
-        steady = rows[:: radar.pulses_per_cycle].mean(axis=0)
-        peak = max(peak, np.abs(steady[1:] + steady[:-1]).max(initial=0))
+        steady = rows[:, :: radar.pulses_per_cycle].mean(axis=1)
+        peak = max(peak, np.abs(steady[:, 1:] + steady[:, :-1]).max(initial=0))
     return peak >= _CLIPPED_SHARE * full_scale
 
 
@@ -102,12 +109,11 @@ def _periods(radar: PulsedRadar, record: np.ndarray) -> np.ndarray:
 
 
 def _rows(radar: PulsedRadar, record: np.ndarray, shift: int) -> np.ndarray:
-    """What the last pulse lacks is taken from the record's start, before the first pulse."""
+    """Shape (inputs, pulses, samples). What the last pulse lacks is taken from before the first."""
     first, period = radar.first_sample_in_period + shift, radar.samples_per_period
     if not 0 <= first <= period - radar.samples_per_row:
         record, first = np.roll(record, -first, axis=1), 0
-    rows = record.reshape(len(record), -1, period)[..., first : first + radar.samples_per_row]
-    return np.stack(list(rows), axis=-1)
+    return record.reshape(len(record), -1, period)[..., first : first + radar.samples_per_row]
 
 
 def _misfit(

@@ -291,7 +291,7 @@ def test_commands_take_folders_and_spans_and_see_every_part(tmp_path):
     report = command(
         "compare", *days, folder, "--start", "2026-05-27T22:00", "--json", "--out", tmp_path / "b.png"
     )
-    assert json.loads(report)["speed"]["n"] == 9
+    assert json.loads(report)["a"]["span"] == "2026-05-27 22:00:00 to 2026-05-28 02:00:00 UTC, 10 to 35 m"
     assert "choose one" in command("plot", days[0], *folder.glob("mast_gusts*"), expect=2)
 
 

@@ -88,7 +88,7 @@ def _trial(folder: Path, faults: int, per_round: int, seed: int) -> bool:
     print("Faults:", ", ".join(f"{kind} {count}" for kind, count in sorted(injector.counts.items())))
     print(f"{injector.overlaps} began while another lasted")
     print(
-        f"Records: {verdict.compared} equal to those of process; {verdict.uncomparable} of deleted recordings"
+        f"Records: {verdict.compared} equal to those of process; {verdict.uncomparable} of windows that a deletion cut"
     )
     print(f"Samples with no products, all counted: {verdict.unrecorded}")
     print("The console's answers, by status:", dict(site.pages))

@@ -22,6 +22,7 @@ from services.offline.process.command import process
 
 _PATIENCE_S = 60.0
 _ROUNDING_NS = 1_000_000
+_MOST_IN_A_WINDOW = {"radar": 2 * 36 + 2 * 3 + 1, "sdr": 1}  # moments and peaks, spectra, and the wind
 
 
 class StoredRecord(NamedTuple):
@@ -37,6 +38,7 @@ class Verdict:
     def __init__(self, site: TrialSite, witness: Witness) -> None:
         self._site, self._witness = site, witness
         self.compared = self.uncomparable = self.unrecorded = 0
+        self._ended: set[str] = set()
         self._verified = {stream: Counter[StoredRecord]() for stream in STREAMS}
         self._books = dict.fromkeys(STREAMS, (0, 0))  # samples sent, and counted as lost or unused
 
@@ -53,10 +55,7 @@ class Verdict:
         return found + list(self._broken_recordings())
 
     def _compare(self, stream: str, series: dict[str, list[Path]], present: list[Path]) -> list[str]:
-        """Records that were deleted can be made again only from the recordings that were left at the time."""
-        names = [path.stem for path in present]
-        starts = [names.index(each) for each in self._witness.oldest[stream] if each in names][:3] or [0]
-        references = {first: self._processed(stream, present[first:]) for first in starts}
+        references = self._references(stream, present)
         kept = Counter[StoredRecord]() if self._witness.has_lost_products else self._verified[stream]
         deadline_s = time.monotonic() + _PATIENCE_S  # for the last windows to close
         while True:
@@ -74,14 +73,29 @@ class Verdict:
             if not (missing or strays) or time.monotonic() > deadline_s:
                 break
             time.sleep(0.5)
-        self.compared += (references[first] - kept).total()
-        self.uncomparable += (extra - kept).total()
-        self._verified[stream] = references[first] | kept
+        # A series that was deleted ends wherever its worker had got to, so its last window may differ.
+        ended = [paths for name, paths in series.items() if paths != present and name not in self._ended]
+        self._ended |= {name for name, paths in series.items() if paths != present}
+        others = extra - kept
+        for paths in ended:
+            for reference in self._references(stream, paths).values():
+                others -= reference
+        if others.total() > _MOST_IN_A_WINDOW[stream] * len(ended):
+            strays += others
+        self.compared += (archive - kept - others).total()
+        self.uncomparable += others.total()
+        self._verified[stream] = archive
         return [
             f"{stream}: {len(records)} records are {fault}: {_spelt(records)}"
             for fault, records in (("missing", list(missing)), ("not from its recordings", strays))
             if records
         ]
+
+    def _references(self, stream: str, paths: list[Path]) -> dict[int, Counter[StoredRecord]]:
+        """By the first recording used: deleted records can be made again only from those that were left."""
+        names = [path.stem for path in paths]
+        starts = [names.index(each) for each in self._witness.oldest[stream] if each in names][:3] or [0]
+        return {first: self._processed(stream, paths[first:]) for first in starts}
 
     def _processed(self, stream: str, paths: list[Path]) -> Counter[StoredRecord]:
         shutil.rmtree(out := self._site.folder / f"processed-{stream}", ignore_errors=True)

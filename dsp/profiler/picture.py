@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -78,7 +79,7 @@ class Picture:
     def range_m(self) -> np.ndarray:
         return self.dwells[0].geometry.range_m
 
-    @property
+    @cached_property
     def cells(self) -> int:
         return int(np.clip(2 * round(self.nyquist_m_s / _CELL_M_S), *_CELLS))
 
@@ -86,11 +87,11 @@ class Picture:
     def cell_m_s(self) -> float:
         return 2 * self.nyquist_m_s / self.cells
 
-    @property
+    @cached_property
     def power_db(self) -> np.ndarray:
         return 10 * np.log10(self.peaks.power)
 
-    @property
+    @cached_property
     def level_db(self) -> np.ndarray:
         """Over the noise of the dwell's quieter gates. A channel's gain leaves it alone, and so do clutter's skirts."""
         quiet = np.quantile(self.peaks.noise, 0.2, axis=1).reshape(-1, 1, 1)
@@ -120,9 +121,10 @@ class Picture:
 
     def read(self, painted: np.ndarray, velocity: np.ndarray) -> np.ndarray:
         """A map's values at velocities of shape (dwells, gates, peaks). One map may serve all dwells."""
-        cell = np.rint(np.nan_to_num(velocity) / self.cell_m_s).astype(int) % self.cells
-        whole = np.broadcast_to(painted, (*velocity.shape[:-1], self.cells))
-        return np.take_along_axis(whole, cell, -1) * np.isfinite(velocity)
+        is_known = np.isfinite(velocity)
+        cell = np.rint(np.where(is_known, velocity, 0) / self.cell_m_s).astype(int) % self.cells
+        rows = np.arange(0, painted.size, self.cells).reshape(*painted.shape[:-1], 1)
+        return painted.reshape(-1).take(rows + cell) * is_known
 
     def recurrence(self, weight: np.ndarray | float, spread: np.ndarray | float) -> np.ndarray:
         """For each peak, the mean weight at its velocity over its beam's dwells and three gates."""

@@ -205,7 +205,7 @@ def _choose(
     # With no peak accepted, the strongest is kept for the record.
     air_peak = np.where(has_air, as_air.argmax(axis=1), np.nan_to_num(peaks.power).argmax(axis=1))
     rain_peak, pull_m_s = as_rain.argmax(axis=1), evidence.pull_m_s[index]
-    air = _echo(
+    air = echo_of(
         dwell,
         peaks,
         np.where(has_air[:, None], velocity[:, :count], peaks.velocity),
@@ -213,7 +213,7 @@ def _choose(
         air_peak,
         True,
     )
-    rain = _echo(dwell, peaks, velocity[:, count:], pull_m_s, rain_peak, has_rain)
+    rain = echo_of(dwell, peaks, velocity[:, count:], pull_m_s, rain_peak, has_rain)
 
     as_tracer = evidence.as_air[index] + evidence.as_rain[index]
     classes = np.where(as_tracer < 0.5, evidence.otherwise[index], PeakClass.UNKNOWN)
@@ -249,7 +249,7 @@ def _choose(
     )
 
 
-def _echo(
+def echo_of(
     dwell: Dwell,
     peaks: Peaks,
     velocity: np.ndarray,

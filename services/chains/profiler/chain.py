@@ -7,7 +7,8 @@ import numpy as np
 
 from daq.product import Product
 from daq.time.utc import SECOND_NS
-from dsp.profiler.dwell import BeamGeometry, Dwell, ProfilerParameters, Radials
+from dsp.profiler.dwell import BeamGeometry, Dwell, Pointing, ProfilerParameters, Radials
+from dsp.profiler.following import follow
 from dsp.profiler.inversion import WindProfile, invert, wind_heights
 from dsp.profiler.selection import select
 from services.chains.averaging import Averager, Window
@@ -24,6 +25,7 @@ _INTERVAL_S = 360  # peaks are chosen together over sub-intervals, in which the 
 _LONGEST_DWELL_S = 120
 _CONTEXT_DWELLS = 3  # of each beam; a sub-interval with fewer also uses those before it
 _LIVE_CYCLES = 2
+_GUIDES_FOR_S = 120
 
 
 class ProfilerChain(CaptureChain):
@@ -41,6 +43,7 @@ class ProfilerChain(CaptureChain):
         self._radials: list[Radials] = []  # of the open window
         self._profile: WindProfile | None = None  # of the open window, if its one sub-interval has given it
         self._context: list[BeamGeometry] = []  # of the dwells from which the latest were chosen
+        self._guides: dict[tuple[Pointing, object], Radials] = {}
 
     def alarms(self) -> dict[str, str]:
         return self._alarms.active | self._troubles.active
@@ -60,13 +63,23 @@ class ProfilerChain(CaptureChain):
         self._troubles.advance(time_ns)
         return closed
 
-    def _live(self, dwell: Dwell) -> Product:
-        """Its peaks are chosen with the dwells so far, so the stored moments may yet differ."""
+    def _show_live(self, dwell: Dwell) -> None:
+        """A full selection takes tens of milliseconds, so it comes afterwards, and guides the beam's next dwell."""
+        if not self.show:
+            self._guides = {}
+            return
+        beam = dwell.geometry.pointing, setup_of(dwell)
+        guide = self._guides.get(beam)
+        is_recent = guide and 0 < dwell.geometry.time_ns - guide.geometry.time_ns < _GUIDES_FOR_S * SECOND_NS
+        if followed := guide and is_recent and follow(dwell, guide, self._parameters):
+            self.show(products.live_product(self._labels, dwell, followed))
         recent = [each for each in self._averager.recent if setup_of(each) == setup_of(dwell)]
         beams = len({each.geometry.pointing for each in (*recent, dwell)})
         memory = self._memory.recall(dwell, dwell.geometry.time_ns)
-        selection = select([*recent, dwell][-_LIVE_CYCLES * beams :], self._parameters, memory)
-        return products.live_product(self._labels, dwell, selection.radials[-1])
+        chosen = select([*recent, dwell][-_LIVE_CYCLES * beams :], self._parameters, memory).radials[-1]
+        if not followed:
+            self.show(products.live_product(self._labels, dwell, chosen))
+        self._guides = {key: each for key, each in self._guides.items() if key[1] == beam[1]} | {beam: chosen}
 
     def _select(self, dwells: list[Dwell], interval: Window[Dwell]) -> list[Radials]:
         """Dwells with another Nyquist velocity fold in another way, so they are judged apart."""

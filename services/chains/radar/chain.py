@@ -55,8 +55,7 @@ class RadarChain(ProfilerChain):
         dwell = analyse(capture.samples, geometry, plan, self._cleaning).flagged(
             *from_block_flags(header.flags)
         )
-        if self.show:
-            self.show(self._live(dwell))
+        self._show_live(dwell)
         return self._averager.add(dwell, Observation.of(capture, range_m.tobytes()))
 
     def push_spectra(

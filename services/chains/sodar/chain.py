@@ -89,7 +89,7 @@ class SodarChain(ProfilerChain):
             since_ns = ping.time_ns - self._settings.dwell_s * SECOND_NS
             pings = [each for each in _alike(self._pings.recent, ping) if each.time_ns > since_ns]
             dwell = self._dwell(pings, ping.start_ns, ping.end_ns, _ranges(pings), ping.time_ns - _MEMORY_NS)
-            self.show(self._live(dwell))
+            self._show_live(dwell)
         return products
 
     def _close_until(self, time_ns: int) -> list[Product]:

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks.radar_scenes import blocks_and_truth
 from daq.bus import wire
 from daq.config.section import convert
 from daq.config.site import Site
@@ -78,3 +79,19 @@ def test_coded_and_if_radars_see_the_simulated_wind_at_the_right_ranges(keys):
     error = (moments["radial_velocity"] - u / 2 - w * np.cos(np.radians(30)))[moments["qc"] == 0]
     assert len(error) >= 18
     assert np.median(abs(error)) < 0.3
+
+
+def test_live_peaks_that_follow_the_last_dwell_agree_with_a_full_selection(monkeypatch):
+    blocks, _ = blocks_and_truth("st5", 3, hostile=True, seconds=480)
+    shown = []
+    for guides_for_s in (999, 0):
+        monkeypatch.setattr("services.chains.profiler.chain._GUIDES_FOR_S", guides_for_s)
+        chain, live = RadarChain("radar", RadarSettings(), Site()), []
+        chain.show = live.append
+        for block in blocks:
+            chain.push(block)
+        shown.append(np.array([np.where(each["qc"] == 0, each["radial_velocity"], np.nan) for each in live]))
+    followed, selected = shown
+    assert not np.array_equal(followed, selected, equal_nan=True)
+    assert np.isfinite(followed).sum() > 0.9 * np.isfinite(selected).sum()
+    assert np.sum(np.abs(followed - selected) > 0.5) < 0.01 * np.isfinite(followed).sum()
