@@ -3,10 +3,12 @@
 import errno
 import json
 import os
+import re
 import shutil
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 from types import SimpleNamespace
@@ -17,6 +19,7 @@ import xarray as xr
 
 from daq.block import Flag
 from daq.client import Station
+from daq.errors import InputError, StationError
 from daq.time.utc import SECOND_NS, parse_rfc3339
 from services.chains.quality import Reason
 from services.station.simulation import simulated_devices
@@ -104,7 +107,12 @@ def night(tmp_path_factory):
         for part in ("raw", "products"):
             shutil.copytree(disk / part, folder / "original" / part)
         yield SimpleNamespace(
-            daemon=daemon, disk=disk, mounted=mounted, original=folder / "original", readings=dwells
+            daemon=daemon,
+            clock=clock,
+            disk=disk,
+            mounted=mounted,
+            original=folder / "original",
+            readings=dwells,
         )
 
 
@@ -136,6 +144,23 @@ def test_each_day_has_its_own_files_in_order_of_time(night):
 def test_the_drift_is_stored_and_its_bound_holds_through_the_steps(night):
     clock = recorded_captures(night.original)[-1]["aerodaq:clock"]
     assert abs(clock["drift_ppm"]) <= clock["drift_err_ppm"]  # the simulator runs on the host's clock
+
+
+def test_winds_of_a_date_that_leapt_are_rejected_until_it_is_confirmed(night):
+    station, leapt_s = Station(night.daemon.address), _MIDNIGHT_S + 3653 * 86_400
+
+    def doubted():
+        with suppress(InputError, StationError):
+            winds = station.history("radar", start="2041-01-01")
+            return (winds.qc & int(Reason.CLOCK_IMPLAUSIBLE)).all("height").values.tolist()
+        return []
+
+    set_clock(night.clock, leapt_s)
+    station.resume("radar")
+    assert all(wait_for(doubted, "winds of the new date"))
+    assert "2041-03-02" in aerodaq("confirm-clock", "--station", night.daemon.address)
+    wait_for(lambda: not doubted()[-1], "a wind that is believed")
+    station.pause("radar")
 
 
 def test_a_full_disk_costs_the_oldest_raw_data_and_no_product(night):
@@ -171,7 +196,7 @@ def replay(recordings, out, speed):
     command = [AERODAQ, "replay", recordings, "--speed", speed, "--out", out, "--port", "0"]
     done = subprocess.run(command, capture_output=True, text=True, check=False, timeout=150)
     assert done.returncode == 0, done.stderr
-    assert "ALARM" not in "".join(line for line in done.stderr.splitlines() if "restarts" in line)
+    assert not re.search("ALARM.*(restarts|silent)", done.stderr)
     return done.stdout
 
 
