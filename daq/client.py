@@ -137,7 +137,11 @@ class Connection:
             except InputError as error:  # too large to send
                 warnings.warn(f"{stream}, {day} and before are left out: {error}", stacklevel=3)
                 break
-            parts[:0] = [read_product(each, f"{stream} for {day}") for each in files]
+            for each in reversed(files):
+                try:
+                    parts.insert(0, read_product(each, f"{stream} for {day}"))
+                except StationError as error:
+                    warnings.warn(f"{error} (its records are left out)", stacklevel=3)
         return parts
 
     def messages(self, *topics: str) -> Generator[tuple[Message, int], None, None]:
@@ -231,7 +235,10 @@ class Station:
         return _items(next(heard), heard, f"{topic}/")  # listening from now, not from the first iteration
 
     def pause(self, instrument: str) -> int:
-        """Turns it off until `resume`, even across restarts. Returns the index that its next sample will have."""
+        """Turns it off until `resume`, even across restarts. Returns the index that its next sample will have.
+
+        A driver that does not answer pauses when it wakes or is restarted, so `status()` then shows it as silent.
+        """
         return self._connection.command("pause", instrument=instrument)
 
     def resume(self, instrument: str) -> int:

@@ -60,7 +60,8 @@ def open_products(
 
     Args:
         folder: A station's data folder, its `products`, or the output folder of `aerodaq process`; or a
-            product file; or a list of any of these. A day's file brings its namesakes in `partN` folders along.
+            product file; or a list of any of these. A day's file brings its namesakes in `partN` folders along;
+            one in such a folder comes alone.
         stream: The instrument's name, with which the files' names begin. Needed only if there are several.
         kind: The product, such as "wind" or "moments". Likewise.
         start: The first time to take, in UTC unless it has a zone. Without it, from the beginning.
@@ -69,10 +70,10 @@ def open_products(
     Returns:
         The records, in memory and in order of time. Where gates or settings changed, the coordinate `setup`
         numbers them, and the attribute `changes` says in JSON what changed when. Of two records for one time,
-        the first that was stored is kept, with a warning.
+        the first that was stored is kept, with a warning. A damaged file is left out, likewise.
 
     Raises:
-        InputError: There is no such product in the span, or a file is damaged.
+        InputError: There is no such product in the span, or a file that was named is damaged.
     """
     places = [folder] if isinstance(folder, str | os.PathLike) else list(folder)
     return read_span(list(map(Path, places)), stream, kind, TimeSpan.of(start, end))
@@ -87,34 +88,50 @@ def read_span(
     usual: Sequence[str] = (),
 ) -> "xr.Dataset":
     """Of several kinds in a folder, the first `usual` one is taken."""
-    from daq.formats.product_file import open_product
-
     if not places:
         raise InputError("folder: the list is empty; give a folder or files")
     where = f"{places[0]}{' and the rest' * (len(places) > 1)}"
-    files = _chosen(
-        list(dict.fromkeys(each for place in places for each in files_in(place))), stream, kind, usual
-    )
+    held_files = {each.path.resolve(): each for place in places for each in files_in(place)}
+    files = _chosen(list(held_files.values()), stream, kind, usual)
     products = sorted({each.product for each in files} - {""})
     if len(products) > 1:
-        options = f"{flag}stream and {flag}product" if flag else "stream and kind"
-        raise InputError(f"{where}: holds {_listed(products)}; choose one with {options}")
+        streams, kinds = map(set, zip(*(each.rsplit("_", 1) for each in products), strict=True))
+        options = [f"{flag}stream"] * (len(streams) > 1) + ["--product" if flag else "kind"] * (
+            len(kinds) > 1
+        )
+        raise InputError(f"{where}: holds {_listed(products)}; choose one with {' and '.join(options)}")
     if not files:
-        held = _listed(sorted({each.product for place in places for each in files_in(place)} - {""}))
+        held = _listed(sorted({each.product for each in held_files.values()} - {""}))
         wanted = f"{kind or 'product'}{f' of {stream}' if stream else ''}"
         raise InputError(f"{where}: holds no {wanted}; it has {held or 'no product files'}")
-    datasets = [open_product(each.path) for each in files if not each.day or span.touches(each.day)]
+    datasets = _readable([each.path for each in files if not each.day or span.touches(each.day)], places)
     if len({(each.attrs.get("instrument"), each.attrs["product"]) for each in datasets}) > 1:
         raise InputError(f"{where}: these files are of different instruments or products; give those of one")
     if (whole := whole_span(datasets, span, where)) is None:
-        days = [each.day for each in files if each.day] or [
-            str(each["time"].values[0])[:10] for each in datasets
-        ]
-        raise InputError(
-            f"{where}: has nothing from {flag}start to just before {flag}end; "
-            f"its files are of {min(days)} to {max(days)}"
+        times = [str(time)[:19] for each in datasets for time in each["time"].values[[0, -1]]]
+        times += [each.day for each in files if each.day and not span.touches(each.day)]
+        asked = (
+            f"{word} {str(each)[:19]}"
+            for word, each, limit in zip(("from", "before"), span, _LIMITS, strict=True)
+            if each != limit
         )
+        raise InputError(f"{where}: has nothing {' and '.join(asked)}; it holds {min(times)} to {max(times)}")
     return whole
+
+
+def _readable(paths: list[Path], named: Sequence[Path]) -> list["xr.Dataset"]:
+    """A station steps round a damaged file, and so does this, unless the user named it or has no other."""
+    from daq.formats.product_file import open_product
+
+    datasets = []
+    for path in paths:
+        try:
+            datasets.append(open_product(path))
+        except InputError as error:
+            if path in named or (path == paths[-1] and not datasets):
+                raise
+            warnings.warn(f"{error} (its records are left out)", stacklevel=4)
+    return datasets
 
 
 def whole_span(datasets: Sequence["xr.Dataset"], span: TimeSpan, where: str) -> "xr.Dataset | None":

@@ -128,7 +128,8 @@ def _count_records(file: BinaryIO, layout: NetcdfLayout) -> int:
     head = file.read(len(layout.head))
     count = int.from_bytes(head[RECORD_COUNT], "big")
     if head != layout.head_for(count):
-        raise Misfit("has other variables, coordinates or settings, or is not a product file")
+        is_netcdf = head[:4] == layout.head[:4]
+        raise Misfit("has other variables, coordinates or settings" if is_netcdf else "is not a product file")
     stored = _Stored(file, layout, count)
     if os.fstat(file.fileno()).st_size < stored.offset(count):
         raise Misfit("is truncated")

@@ -285,6 +285,7 @@ def test_with_its_data_folder_deleted_it_carries_on_obeys_and_admits_no_rival(si
         lambda: list(data_dir.glob("products/radar_wind_*.nc")) and recorded_captures(data_dir), "new files"
     )
     wait_for(lambda: (data_dir / "state/other.driver.overrides").exists(), "the pause to be kept again")
+    wait_for(lambda: (data_dir / "state/radar.driver.lock").exists(), "the lock that other containers see")
     station.pause("radar")
     assert not site.devices["radar"].generator.output_enabled
     assert daemon.pids() == before
@@ -294,7 +295,7 @@ def test_with_its_data_folder_deleted_it_carries_on_obeys_and_admits_no_rival(si
 def test_a_driver_that_is_killed_before_it_hears_of_a_pause_starts_paused(site):
     daemon = site.daemon
     os.kill(pid := daemon.pids()["radar.driver"], signal.SIGSTOP)
-    Station(daemon.address).pause("radar")
+    assert "may still be on" in aerodaq("pause", "radar", "--station", daemon.address)
     fired = site.devices["radar"].generator.bursts_fired
     os.kill(pid, signal.SIGKILL)
     daemon.pids(not_these=[pid])

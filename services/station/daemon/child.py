@@ -32,7 +32,7 @@ _ROLES = {
 }
 _ORPHAN_S = 3  # enough for a driver to turn its transmitter off
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, signal.SIGHUP)
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 _REUSED_BYTES = 16 * 2**20
 
 
@@ -88,8 +88,10 @@ def _main(process: str, inheritance: Inheritance) -> int:
     _close_all_but(updates_descriptor, heartbeat_descriptor, *twins.values())
     setproctitle(f"aerodaq {process}")
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-        for option in (_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD):  # or each block would get fresh pages
-            mallopt(option, _REUSED_BYTES)
+        mallopt(_M_ARENA_MAX, 1)  # or each thread would keep free memory of its own
+        if process.endswith((".driver", ".worker")):
+            for option in (_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD):  # or each block would get fresh pages
+                mallopt(option, _REUSED_BYTES)
     try:
         context = ProcessContext(process, update, heartbeat_descriptor, stop, resuming, twins)
         start_logging(context.config, process)

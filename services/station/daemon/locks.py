@@ -29,6 +29,13 @@ def hold(state_dir: Path, name: str, patience_s: float = 0.0) -> ExitStack:
         time.sleep(0.05)
 
 
+def renew(lock: ExitStack, state_dir: Path, name: str) -> None:
+    """Makes the file again if it was deleted."""
+    with suppress(OSError, InputError):
+        if state_dir.is_dir() and not (path := state_dir / f"{name}.lock").exists():
+            _lock_file(path, lock)
+
+
 def is_held(state_dir: Path, name: str) -> bool:
     """It makes no file."""
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as probe:

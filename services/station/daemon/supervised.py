@@ -41,6 +41,7 @@ class Supervised:
         if not self._pid:
             return
         self._tell(update)
+        locks.renew(self._lock, config.state_dir, self.name)
         with suppress(BlockingIOError):
             if os.read(self._heartbeats, 4096) and not self._stopping:
                 self._deadline_s = (

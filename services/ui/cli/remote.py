@@ -139,7 +139,14 @@ def watch(
 @connected
 def pause(connection: "Connection", instrument: str) -> None:
     """Turn an instrument off until `resume`, even across restarts."""
-    click.echo(f"Paused {instrument} before sample {connection.command('pause', instrument=instrument)}.")
+    sample = connection.command("pause", instrument=instrument)
+    if connection.ask("status")["instruments"][instrument]["state"] == "silent":
+        click.echo(
+            f"The pause is noted, but the driver of {instrument} does not answer, so the device may still be on. "
+            "The driver will pause when it wakes or is restarted; see `aerodaq status`."
+        )
+    else:
+        click.echo(f"Paused {instrument} before sample {sample}.")
 
 
 @click.command()

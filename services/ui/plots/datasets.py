@@ -92,6 +92,8 @@ def _on_common_gates(dataset: xr.Dataset, parts: list[xr.Dataset]) -> xr.Dataset
             )
         spread.append(part)
     whole = with_latest_constants(joined(spread))
+    if has := [whole[f"has_{axis}"] == 1 for axis in ("height", "range") if f"has_{axis}" in whole]:
+        whole = whole.assign_coords(is_covered=has[0].reset_coords(drop=True))
     whole = whole.drop_vars(["setup", *(f"has_{axis}" for axis in dataset.dims)], errors="ignore")
     if "has_height" in dataset and "time" in dataset.dims:  # so that a profile shows only true gates
         whole = whole.assign_coords(

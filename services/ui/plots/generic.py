@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from daq.errors import InputError
 from services.ui.plots.page import BLUE, span
-from services.ui.plots.section import draw_section, edges, limits, time_axis
+from services.ui.plots.section import coverage, draw_section, edges, limits, time_axis
 
 _MOST_PANELS = 12
 _FLAGS = ("qc", "remarks")
@@ -51,7 +51,9 @@ def _over_time(axes: Axes, dataset: xr.Dataset, variable: xr.DataArray, good: np
     half = np.median(np.diff(times)) / 2 if len(times) > 1 else np.timedelta64(1, "s")
     bounds = dataset["time_bounds"].values if "time_bounds" in dataset else np.c_[times - half, times + half]
     places, label = _axis(variable, 1)
-    mesh = draw_section(axes, bounds, places, values, good, "viridis", _scale(values[good]))
+    mesh = draw_section(
+        axes, bounds, places, values, good, "viridis", _scale(values[good]), coverage(variable)
+    )
     axes.set_ylabel(label)
     axes.figure.colorbar(mesh, ax=axes)
 

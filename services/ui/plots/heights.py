@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from services.offline.export.wording import with_units
 from services.ui.plots.page import BLUE, VERMILION, distance_axis, period, span
-from services.ui.plots.section import draw_section, limits, time_axis
+from services.ui.plots.section import coverage, draw_section, limits, time_axis
 
 
 def draw_variable(axes: Axes, dataset: xr.Dataset, name: str, label: str, colours: str | Colormap) -> None:
@@ -17,7 +17,9 @@ def draw_variable(axes: Axes, dataset: xr.Dataset, name: str, label: str, colour
     values, good = dataset[name].values, dataset["qc"].values == 0
     good = np.isfinite(values) if name == "sigma_w" else good  # it needs the vertical beam alone
     scale = Normalize(*limits(values[good]))
-    mesh = draw_section(axes, dataset["time_bounds"].values, height, values, good, colours, scale)
+    mesh = draw_section(
+        axes, dataset["time_bounds"].values, height, values, good, colours, scale, coverage(dataset[name])
+    )
     axes.figure.colorbar(mesh, ax=axes, label=with_units(label, dataset[name]), pad=0.015, extend="both")
     axes.set_ylabel(height_label)
     time_axis(axes, *span(dataset))

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from services.offline.export.wording import with_units
 from services.ui.plots.beams import beams
 from services.ui.plots.page import WIDTH_IN, distance_axis, span
-from services.ui.plots.section import draw_section, limits, section_key, time_axis
+from services.ui.plots.section import coverage, draw_section, limits, section_key, time_axis
 
 _COLUMNS = {
     "snr": ("SNR", "viridis"),
@@ -29,7 +29,16 @@ def by_beam(figure: Figure, dataset: xr.Dataset, moment: np.datetime64) -> None:
         reach = max(-low, high)
         scale = Normalize(-reach, reach) if name == "radial_velocity" else Normalize(low, high)
         for axes, own in zip(column, rows.values(), strict=True):
-            mesh = draw_section(axes, _held(bounds, own), distance, values[own], good[own], colours, scale)
+            mesh = draw_section(
+                axes,
+                _held(bounds, own),
+                distance,
+                values[own],
+                good[own],
+                colours,
+                scale,
+                coverage(dataset[name])[own],
+            )
         key = column[0].inset_axes((0, 1.05, 1, 0.07))
         figure.colorbar(mesh, cax=key, location="top", label=with_units(label, dataset[name]), extend="both")
         time_axis(column[-1], *span(dataset), most_ticks=4)

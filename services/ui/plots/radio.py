@@ -26,7 +26,8 @@ def waterfall(figure: Figure, dataset: xr.Dataset, moment: np.datetime64) -> Non
         level = np.fmax.reduceat(channel[name].values, starts)
         finite = level[np.isfinite(level)]
         scale = Normalize(*np.percentile(finite, [5, 99.99])) if finite.size else Normalize(0, 1)
-        mesh = draw_section(axes, bounds, frequency, level, np.ones(level.shape, bool), "viridis", scale)
+        every = np.ones(level.shape, bool)
+        mesh = draw_section(axes, bounds, frequency, level, every, "viridis", scale, every)
         figure.colorbar(mesh, ax=axes, label="Power (dB)", extend="both", aspect=12, pad=0.01)
         axes.set_ylabel(label)
     time_axis(axes, *span(dataset))

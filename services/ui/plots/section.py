@@ -1,6 +1,7 @@
 """A quantity against time and distance. Rejected cells are grey, and times with no record are blank."""
 
 import numpy as np
+import xarray as xr
 from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
@@ -18,8 +19,9 @@ def draw_section(
     good: np.ndarray,
     colours: str | Colormap,
     scale: Normalize,
+    covered: np.ndarray,
 ) -> QuadMesh:
-    """`bounds` is (time, 2); `values` and `good` are (time, distance)."""
+    """`bounds` is (time, 2); `values`, `good` and `covered` are (time, distance)."""
     start, end = dates.date2num(bounds).T
     meeting = (end[:-1] + start[1:]) / 2  # where periods overlap, each takes half
     start[1:], end[:-1] = np.maximum(start[1:], meeting), np.minimum(end[:-1], meeting)
@@ -32,8 +34,15 @@ def draw_section(
             time_edges, edges(distance), with_gaps.T, cmap=cmap, norm=norm, rasterized=True
         )
 
-    mesh(np.where(good, np.nan, 0), ListedColormap([_REJECTED]), Normalize(0, 1))
+    mesh(np.where(good | ~covered, np.nan, 0), ListedColormap([_REJECTED]), Normalize(0, 1))
     return mesh(np.where(good, values, np.nan), colours, scale)
+
+
+def coverage(variable: xr.DataArray) -> np.ndarray:
+    """False beyond the gates that the instrument had at the time."""
+    if "is_covered" not in variable.coords:
+        return np.ones(variable.shape, bool)
+    return variable["is_covered"].broadcast_like(variable).values
 
 
 def edges(centres: np.ndarray) -> np.ndarray:

@@ -15,6 +15,8 @@ import pytest
 import xarray as xr
 
 from daq.config.site import Site
+from daq.errors import InputError
+from daq.formats.archive import open_products
 from daq.formats.netcdf import ProductStore
 from daq.formats.recording import find_recordings, open_recording
 from daq.formats.sigmf import SigmfRecording
@@ -352,3 +354,16 @@ def test_a_huge_dwell_is_refused_from_its_first_block(tmp_path):
     os.truncate(path.with_suffix(".sigmf-data"), 2**32)
     said = aerodaq("process", path, "--out", tmp_path / "out", expect=2)
     assert "a capture may hold 128 MiB" in said and "Samples: 1,048,576 read" in said
+
+
+def test_a_damaged_file_spoils_no_other_and_a_file_counts_once(archive, tmp_path, monkeypatch):
+    one_chain(tmp_path, archive[1])
+    first, second = sorted(tmp_path.glob("vhf_wind_*.nc"))
+    monkeypatch.chdir(tmp_path)
+    whole = open_products(second)
+    assert open_products([second, second.name]).identical(whole)
+    first.write_bytes(first.read_bytes()[:300])
+    with pytest.warns(UserWarning, match=f"{first.name}.*left out"):
+        assert open_products(tmp_path, kind="wind").identical(whole)
+    with pytest.raises(InputError, match="truncated"):
+        open_products([first, second])
