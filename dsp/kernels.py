@@ -41,6 +41,11 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     return decorate
 
 
+def compiled_mark(name: str) -> Path | None:
+    """A file by which to note that the cache holds what `name` needs. It goes with the cache."""
+    return (folder := _folder()) and folder / f"{name}.compiled"
+
+
 class _CompilerLock(event.Listener):
     """Extends numba's own lock over processes: one compiles, and the others wait and then load."""
 

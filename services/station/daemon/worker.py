@@ -3,7 +3,10 @@
 import ctypes
 import gc
 import logging
+import os
+import signal
 import time
+from collections.abc import Callable
 from contextlib import closing, suppress
 from functools import partial
 
@@ -13,6 +16,7 @@ from daq.bus.keys import Right
 from daq.bus.messages import Watermark
 from daq.formats.netcdf import outbox_of
 from daq.product import Product
+from dsp.kernels import compiled_mark
 from services.chains.warm_up import noise_blocks, warm_up
 from services.offline.replay.driver import first_blocks
 from services.offline.replay.settings import Replay
@@ -26,6 +30,7 @@ from services.station.daemon.outbox import Outbox
 from services.station.daemon.preview import LivePreview
 from services.station.daemon.production import Arrival, Production, Rewind
 from services.station.daemon.retention import mark_needed
+from services.station.daemon.signals import stop_with_parent
 
 _log = logging.getLogger(__name__)
 _COMPLAIN_S = 60.0
@@ -38,7 +43,10 @@ _MOST_ATTEMPTS = 3  # at one block, each of which ended the process
 def serve(context: ProcessContext) -> None:
     device = context.instrument.device
     blocks = partial(first_blocks if isinstance(device, Replay) else noise_blocks, device)
-    warm_up(context.instrument.processing, context.config.site, blocks)
+    chains = context.instrument.processing
+    warm = partial(warm_up, chains, context.config.site, blocks)
+    _compile_apart("+".join(each.chain + "-pulses" * bool(each.pulses) for each in chains), warm)
+    warm()
     gc.collect()
     gc.freeze()  # a full collection of the compiler's objects would hold a spectrum up by 0.1 s
     if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
@@ -46,6 +54,22 @@ def serve(context: ProcessContext) -> None:
     if (outbox := _opened_outbox(context)) is not None:
         with closing(outbox):
             _Worker(context, outbox).run()
+
+
+def _compile_apart(name: str, warm: Callable[[], None]) -> None:
+    """The compiler never gives its 60 MB back, so a process that ends fills the cache."""
+    if not (mark := compiled_mark(name)) or mark.exists():
+        return
+    parent = os.getpid()
+    with suppress(OSError):
+        if not (pid := os.fork()):
+            try:
+                stop_with_parent(parent, signal.SIGKILL)
+                warm()
+                mark.touch()
+            finally:
+                os._exit(0)
+        os.waitpid(pid, 0)
 
 
 def _opened_outbox(context: ProcessContext) -> Outbox | None:

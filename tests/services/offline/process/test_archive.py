@@ -358,7 +358,7 @@ def test_a_huge_dwell_is_refused_from_its_first_block(tmp_path):
 
 def test_a_damaged_file_spoils_no_other_and_a_file_counts_once(archive, tmp_path, monkeypatch):
     one_chain(tmp_path, archive[1])
-    first, second = sorted(tmp_path.glob("vhf_wind_*.nc"))
+    first, second = sorted(tmp_path.glob("*_wind_*.nc"))
     monkeypatch.chdir(tmp_path)
     whole = open_products(second)
     assert open_products([second, second.name]).identical(whole)

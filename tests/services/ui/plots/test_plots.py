@@ -6,6 +6,9 @@ from matplotlib.quiver import Barbs
 from matplotlib.text import Text
 
 from daq.config.site import Site
+from daq.formats.product_file import open_product
+from daq.formats.setups import joined
+from services.ui.plots.datasets import plot
 from tests.services.commands import aerodaq
 from tests.services.samples import dwell_file, wind_file
 
@@ -103,3 +106,10 @@ def test_bad_requests_name_the_cure(tmp_path, monkeypatch, flags, cure):
     path = wind_file(tmp_path)
     assert cure in aerodaq("plot", path, *flags.split(), expect=2)
     assert list(tmp_path.iterdir()) == [path]
+
+
+def test_heights_that_a_record_never_had_are_not_shown_as_rejected(tmp_path):
+    day = open_product(wind_file(tmp_path))
+    figure = plot(joined([day.isel(time=[0], height=[0, 1]), day.isel(time=[1, 2])]), "snr")
+    grey = figure.axes[0].collections[0]
+    assert cell(grey, "23:01", 2) is np.ma.masked and cell(grey, "23:07", 2) == 0
