@@ -78,10 +78,12 @@ class Production:
             self._settle()
         elif self._seen_open is not None:
             self._seen_open += max(min(block.end_sample - progress.open_from, len(block.samples)), 0)
+        has_new_chain = arrival.setup is not self._setup and bool(self.chains.outdated(arrival.setup))
         products = self._hand_over(arrival) + self._push(block, is_counted)
         self._remember(arrival)
+        holds_window = self._holds_window(products)
+        self._longest_ns *= not has_new_chain  # whose windows may be shorter
         if self.is_replaying:
-            self._holds_window(products)
             return
         if arrival.series:
             progress.series, progress.made_until = arrival.series, block.end_sample
@@ -91,7 +93,7 @@ class Production:
                 progress.open_from, progress.open_samples = header.first_sample, 0
             self._count(header.run_id, header.first_sample, len(block.samples))
             progress.open_samples += len(block.samples)
-            if self._holds_window(products):  # which this block has closed, so it may be part of the next
+            if holds_window:  # which this block has closed, so it may be part of the next
                 progress.open_from, progress.open_samples = header.first_sample, len(block.samples)
         progress.history_from, progress.data_ns = self._history[0].first_sample, block.end_ns
         self._may_advance, self._closed_ns, progress.is_window_closed = True, 0, False
@@ -144,7 +146,9 @@ class Production:
         if progress.is_window_closed:
             self.chains.clear()
             self._history.clear()
-            self._setup, seen = None, 0
+            if self._setup:  # so that a change of settings still shows
+                self.chains.adopt(self._setup)
+            seen = 0
             progress.since_ns |= {_unpacked(each).instrument: progress.data_ns for each in self._doubted}
         else:
             progress.unused += progress.open_samples - seen

@@ -165,6 +165,23 @@ def test_a_setting_takes_effect_where_it_was_recorded_and_each_part_of_the_windo
     assert bounds_s.tolist() == [[0, 10], [10, 14], [14, 20], [20, 30]]
 
 
+def test_a_restart_after_the_window_was_shortened_invents_no_loss(site):
+    with site.driver():
+        with site.worker() as context:
+            site.send(20)
+            site.own.override(site.own.proposal({"processing.average_s": 2}))
+            site.send(20)
+            site.until_done(context)
+        site.own.override(site.own.proposal({"processing.average_s": 10}))
+        with site.worker(resume=True) as context:
+            site.send(20, late_s=33)
+            site.until_done(context)
+    with site.worker():
+        pass
+    site.assert_as_processed()
+    assert context.readings["samples_unused"] == 0
+
+
 def test_process_adds_nothing_to_a_stations_archive_but_what_it_lacks(site):
     with site.driver(), site.worker(resume=True) as context:
         site.send(50)
