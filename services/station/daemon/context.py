@@ -1,5 +1,6 @@
 """What every process of the daemon has: its config, its place on the bus, and its line to the supervisor."""
 
+import ctypes
 import os
 import time
 from collections.abc import Iterator, Mapping, Sequence
@@ -23,6 +24,8 @@ from services.station.daemon.signals import Latch
 
 _KEPT_FOR_WATCHERS_BYTES = 2 * 2**20
 _TELL_S = 3.0
+_TRIM_S = 10.0
+_malloc_trim = getattr(ctypes.CDLL(None), "malloc_trim", None)
 
 
 class ProcessContext:
@@ -51,7 +54,7 @@ class ProcessContext:
         self._events: dict[str, tuple[int, float]] = {}  # the message that first tells of each, and when
         self._heartbeat_descriptor, self._next_heartbeat_s = heartbeat_descriptor, 0.0
         self._subscribers: list[Subscriber] = []
-        self._status_sequence = 0
+        self._status_sequence, self._next_trim_s = 0, 0.0
 
     def memo(self, name: str) -> Memo:
         return Memo(self.config.state_dir / name, self._twins)
@@ -155,6 +158,9 @@ class ProcessContext:
         return self.report()
 
     def report(self) -> Status:
+        if _malloc_trim and time.monotonic() > self._next_trim_s:  # free pages between used ones stay otherwise
+            self._next_trim_s = time.monotonic() + _TRIM_S
+            _malloc_trim(0)
         readings = self.readings | {
             "restarts": self.update.restarts.get(self.process, 0),
             "malformed_messages": self.publisher.malformed

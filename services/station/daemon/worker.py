@@ -1,6 +1,5 @@
 """A worker's process: runs one instrument's chains on its samples, and publishes their products."""
 
-import ctypes
 import gc
 import logging
 import os
@@ -49,8 +48,6 @@ def serve(context: ProcessContext) -> None:
     warm()
     gc.collect()
     gc.freeze()  # a full collection of the compiler's objects would hold a spectrum up by 0.1 s
-    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
-        trim(0)
     if (outbox := _opened_outbox(context)) is not None:
         with closing(outbox):
             _Worker(context, outbox).run()

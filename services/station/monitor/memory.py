@@ -12,7 +12,7 @@ from daq.bus import wire
 from daq.product import LIVE, Product
 from daq.time.utc import SECOND_NS, format_rfc3339
 
-_BYTES_PER_KIND, _BYTES_IN_ALL = 8 * 2**20, 20 * 2**20
+_BYTES_PER_KIND, _BYTES_IN_ALL = 8 * 2**20, 16 * 2**20
 _MAX_KINDS = 256
 _LATEST_EVENT_NS = 600 * SECOND_NS  # a long event is reported after short ones that began later
 

@@ -173,11 +173,9 @@ def test_a_restart_after_the_window_was_shortened_invents_no_loss(site):
             site.send(20)
             site.until_done(context)
         site.own.override(site.own.proposal({"processing.average_s": 10}))
-        with site.worker(resume=True) as context:
+        with site.worker() as context:
             site.send(20, late_s=33)
             site.until_done(context)
-    with site.worker():
-        pass
     site.assert_as_processed()
     assert context.readings["samples_unused"] == 0
 
