@@ -1,7 +1,6 @@
 """The station file: its site, its bus, and its instruments with their processing."""
 
 import re
-import tomllib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -24,6 +23,7 @@ from daq.config.pulses import Pulses
 from daq.config.receiver import Receiver
 from daq.config.section import OptionalPathText, PathText, Section, as_table, convert, suggest
 from daq.config.site import Site
+from daq.config.toml import parse_toml
 from daq.errors import InputError
 from daq.formats.text import read_text
 
@@ -125,7 +125,7 @@ def load(path: Path) -> StationConfig:
 def parse(text: str, path: Path) -> StationConfig:
     """`path` names the file in errors, and anchors relative folders."""
     with _naming(path):
-        return build(tomllib.loads(text), path)
+        return build(parse_toml(text), path)
 
 
 class ProcessingConfig(NamedTuple):
@@ -140,7 +140,7 @@ class ProcessingConfig(NamedTuple):
 def load_processing(path: Path) -> ProcessingConfig:
     text = read_text(path, _MAX_BYTES)
     with _naming(path):
-        return build_processing(tomllib.loads(text), path)
+        return build_processing(parse_toml(text), path)
 
 
 def build_processing(table: dict[str, Any], path: Path) -> ProcessingConfig:
@@ -149,8 +149,14 @@ def build_processing(table: dict[str, Any], path: Path) -> ProcessingConfig:
         return ProcessingConfig(site, build(table, path).instruments)
     chains = table.get("processing", [])
     _file({key: value for key, value in table.items() if key not in ("processing", "pulses")})
-    parse_chains("recording", chains, "processing")
+    if not names_no_chain(chains):
+        parse_chains("recording", chains, "processing")
     return ProcessingConfig(site, {}, chains, pulses_in(table, "pulses"))
+
+
+def names_no_chain(processing: Any) -> bool:
+    """Such a [processing] table is for whichever chain a recording names."""
+    return isinstance(processing, dict) and "chain" not in processing
 
 
 def pulses_in(table: dict[str, Any], place: str) -> Pulses | None:
@@ -170,19 +176,16 @@ def with_pulses(chains: Sequence[Processing], pulses: Pulses | None) -> tuple[Pr
 def _naming(path: Path) -> Iterator[None]:
     try:
         yield
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(
-            f"{path}: not valid TOML: {error}; put text in straight quotes and write decimals with a point"
-        ) from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
 def _file(table: dict[str, Any]) -> _File:
-    if table.get("version", VERSION) != VERSION:
-        raise InputError(
-            f"version: this aerodaq reads version {VERSION}, not {table['version']!r}; upgrade it"
-        )
+    if (version := table.get("version", VERSION)) != VERSION:
+        if isinstance(version, int) and version > VERSION:
+            raise InputError(f"version: this aerodaq reads version {VERSION}, not {version}; upgrade it")
+        quotes = ", without quotes, as all numbers" * isinstance(version, str)
+        raise InputError(f"version: write version = {VERSION}{quotes}, not {version!r:.40}")
     return convert(table, _File, "")
 
 

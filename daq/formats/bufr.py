@@ -67,7 +67,7 @@ class BufrProfile:
 
 def encode(station: BufrStation, profile: BufrProfile) -> bytes:
     """One message. A value that its field cannot hold is an OverflowError."""
-    eccodes = _library()
+    eccodes = library()
     message = eccodes.codes_bufr_new_from_samples("BUFR4")
     try:
         for key, value in _identification(station, profile).items():
@@ -82,7 +82,7 @@ def encode(station: BufrStation, profile: BufrProfile) -> bytes:
         eccodes.codes_release(message)
 
 
-def _library() -> ModuleType:
+def library() -> ModuleType:
     try:
         import eccodes
     except (ImportError, RuntimeError) as error:  # the latter if its C library is absent

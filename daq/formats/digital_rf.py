@@ -1,6 +1,7 @@
 """One channel folder of Digital RF, with its subchannels, as continuous blocks."""
 
 import logging
+import math
 import os
 from bisect import bisect_right
 from collections.abc import Iterator
@@ -33,6 +34,7 @@ class _DrfRun(NamedTuple):
     samples: int
     file: Path
     row: int
+    channels: int
 
 
 def properties_of(path: Path) -> Path | None:
@@ -61,6 +63,16 @@ class DigitalRfRecording(SegmentedRecording):
         self._runs = _index(tuple((each, each.stat().st_mtime_ns) for each in sample_files(path)))
         if not self._runs:
             raise InputError(f"{path.parent}: holds no samples; copy its dated folders too")
+        if odd := next((run for run in self._runs if run.channels != self._channels), None):
+            if len({run.channels for run in self._runs}) > 1:
+                raise InputError(
+                    f"{odd.file}: it has {odd.channels} subchannel(s), unlike other files; move it away"
+                )
+            _log.warning(
+                "%s: it says %d subchannels, but the files are sound and have %d; they are read as they are",
+                *(path, self._channels, odd.channels),
+            )
+            self._channels = odd.channels
         origin = self._runs[0].first_sample
         rate_hz = facts.rate_hz(Fact(stated_hz, PROPERTIES))
         tunings = _tunings(path.parent, self._channels) if hints.frequency_hz is None else []
@@ -134,8 +146,11 @@ def _index(files: tuple[tuple[Path, int], ...]) -> list[_DrfRun]:
         try:
             with _opened(path) as file:
                 starts = [*file["rf_data_index"][:].tolist(), (0, len(file["rf_data"]))]
+                channels = math.prod(file["rf_data"].shape[1:])
                 runs += [
-                    _DrfRun(at, end - row, path, row) for (at, row), (_, end) in pairwise(starts) if end > row
+                    _DrfRun(at, end - row, path, row, channels)
+                    for (at, row), (_, end) in pairwise(starts)
+                    if end > row
                 ]
         except InputError as error:
             _log.warning("%s (its samples count as lost)", error)

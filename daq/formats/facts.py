@@ -61,7 +61,7 @@ class Facts:
     def start_ns(self, *stated: Fact) -> int:
         facts = [Fact(self._hints.start_ns, "--start"), *stated]
         if named := named_time(self._path):
-            facts.append(Fact(named.time_ns, _NAME if named.zone_known else f"{_NAME}, taken as UTC"))
+            facts.append(Fact(named.time_ns, _NAME + named.doubt))
         time_ns, source = self._needed(tuple(facts), "start time", "--start, as in 2026-05-27T21:00:00Z")
         if named and source != "--start" and abs(time_ns - named.time_ns) > _NAME_SLACK_NS:
             _log.warning("%s: its name and %s differ on the start; used the latter", self._path, source)

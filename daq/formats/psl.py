@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -137,7 +138,7 @@ def _parse(lines: list[TextLine], modes: dict[tuple[float, ...], int]) -> PslBlo
     if len(min_counts) != beams:
         raise Damage(consensus, f"expected needed:total for each of {beams} beams")
     oblique_nyquist, vertical_nyquist, corrected, *gating = sampling.numbers(9)
-    table = _PslTable(labels, _rows(lines, heights))
+    table = _PslTable(labels, _rows(lines, heights), beams)
     counts = np.nan_to_num(table.columns("CNT", beams)).astype(np.int32)
     height_m = table.height_m()
     start_ns = _start_ns(stamp)
@@ -165,9 +166,17 @@ def _parse(lines: list[TextLine], modes: dict[tuple[float, ...], int]) -> PslBlo
 
 
 class _PslTable:
-    def __init__(self, labels: TextLine, rows: list[TextLine]) -> None:
-        self._labels = labels
-        self._names = np.array(labels.text.upper().split())
+    def __init__(self, labels: TextLine, rows: list[TextLine], beams: int = 0) -> None:
+        """Old files name only the first columns. Radials, counts and ratios follow, each for every beam."""
+        names = re.findall(r"\w+", labels.text.upper())
+        if beams and "CNT" not in names:
+            names = [*takewhile(lambda name: not name.startswith("RAD"), names)]
+            names += [name for name in ("RAD", "CNT", "SNR") for _ in range(beams)]
+        unnamed = min(len(row.numbers()) for row in rows) - len(names)
+        self._labels, self._names = (
+            labels,
+            np.array(names + ["?"] * unnamed * ("CNT" not in labels.text.upper())),
+        )
         values = np.array([row.numbers(len(self._names)) for row in rows]).T
         self._values = np.where(np.isin(np.abs(values), _MISSING), np.nan, values)
 

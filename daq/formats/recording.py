@@ -90,6 +90,13 @@ def is_recording(path: Path) -> bool:
     return known or is_wav(main) or named_datatype(main) is not None
 
 
+def format_name(path: Path) -> str:
+    main = _main_file(path)
+    if main.suffix.startswith(".sigmf"):
+        return "SigMF recording"
+    return "Digital RF" if main.name == PROPERTIES else "WAV" if is_wav(main) else "bare samples"
+
+
 def is_wav(path: Path) -> bool:
     return _main_file(path).suffix.lower() == ".wav"
 

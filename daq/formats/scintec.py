@@ -1,4 +1,4 @@
-"""Winds of Scintec sodars: the main data files (.mnd) in FORMAT-1."""
+"""Winds and temperatures of Scintec sodars: the main data files (.mnd) in FORMAT-1."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -14,7 +14,8 @@ from daq.time.utc import SECOND_NS, from_datetime
 
 _STAMP = re.compile(r"\s*(\d{4}-\d\d-\d\d)\s+(\d\d:\d\d:\d\d)\s+(\d\d):(\d\d):(\d\d)\s*$")
 _LABELS = re.compile(r"\s*#\s*z\s", re.IGNORECASE)
-_UNITS = {"z": "m", "speed": "m/s", "dir": "deg"}
+_UNITS = {"z": "m", "speed": "m/s", "dir": "deg", "t": "deg c", "t_v": "deg c"}
+_ZERO_CELSIUS_K = 273.15
 _MAX_LINES = 2048  # of the header, or of one profile
 
 
@@ -29,6 +30,8 @@ class ScintecProfile:
     speed_m_s: np.ndarray
     direction_deg: np.ndarray
     error_code: np.ndarray  # the vendor's bit mask; 0 is good
+    temperature_k: np.ndarray
+    virtual_temperature_k: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -75,13 +78,15 @@ def _header(lines: list[TextLine]) -> _ScintecHeader:
     for line in lines:
         fields = [field.strip() for field in line.text.split("#")]
         if len(fields) == 6 and (name := fields[1].lower()) in _UNITS:
-            if fields[2].lower() != _UNITS[name]:
+            if fields[2].lower().replace("°", "deg ") != _UNITS[name]:
                 raise Damage(line, f"expected {name} in {_UNITS[name]}, found {fields[2]!r}")
             (fill_values[name],) = TextLine(line.number, fields[5]).numbers(1)
         elif fields[0].lower().startswith("height above sea level"):
             (altitude_m,) = TextLine(line.number, line.text.rpartition(":")[2]).numbers(1)
-    if absent := _UNITS.keys() - fill_values.keys():
-        raise Damage(lines[-1], f"the header that ends here does not define {', '.join(sorted(absent))}")
+    if "z" not in fill_values or not (
+        fill_values.keys() >= {"speed", "dir"} or fill_values.keys() & {"t", "t_v"}
+    ):
+        raise Damage(lines[-1], "the header that ends here does not define z with speed and dir, T or T_v")
     return _ScintecHeader(int(sizes.numbers(3)[2]), altitude_m, fill_values)
 
 
@@ -93,17 +98,27 @@ def _profile(lines: list[TextLine], header: _ScintecHeader) -> ScintecProfile:
     labels, *below = lines[tables[0] :]
     names = labels.text.lower().replace("#", "").split()
     rows = below[: header.heights]
-    if len(rows) < header.heights or not _UNITS.keys() <= set(names):
-        raise Damage(lines[-1], f"expected z, speed and dir at {header.heights} heights")
+    if len(rows) < header.heights or not header.fill_values.keys() <= set(names):
+        raise Damage(lines[-1], f"expected {', '.join(header.fill_values)} at {header.heights} heights")
     columns = dict(zip(names, np.array([row.numbers(len(names)) for row in rows]).T, strict=True))
-    height_m, speed_m_s, direction_deg = (
-        np.where(columns[name] == header.fill_values[name], np.nan, columns[name]) for name in _UNITS
+    height_m, speed_m_s, direction_deg, celsius, virtual_celsius = (
+        np.where(columns[name] == header.fill_values[name], np.nan, columns[name])
+        if name in header.fill_values
+        else np.full(len(rows), np.nan)
+        for name in _UNITS
     )
     if not np.all(np.diff(height_m, prepend=-1) > 0):
         raise Damage(labels, "the heights below do not ascend")
     error_code = columns.get("error", np.zeros(len(rows)))
     return ScintecProfile(
-        *_period_ns(lines[0]), header.altitude_m, height_m, speed_m_s, direction_deg, error_code.astype(int)
+        *_period_ns(lines[0]),
+        header.altitude_m,
+        height_m,
+        speed_m_s,
+        direction_deg,
+        error_code.astype(int),
+        celsius + _ZERO_CELSIUS_K,
+        virtual_celsius + _ZERO_CELSIUS_K,
     )
 
 

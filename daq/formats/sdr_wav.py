@@ -2,6 +2,7 @@
 
 import re
 import struct
+from collections.abc import Iterable
 from datetime import datetime
 from fractions import Fraction
 from itertools import pairwise
@@ -17,14 +18,7 @@ from daq.formats.facts import Fact, Facts, Hints
 from daq.formats.file_names import named_iq, named_time
 from daq.formats.segments import Segment, SegmentedRecording, tuning
 from daq.formats.wav import WavFile
-from daq.formats.wav_stamps import (
-    GpsStamp,
-    Stretch,
-    brams_stamps,
-    kiwi_stamps,
-    measured_rate_hz,
-    stretches_of,
-)
+from daq.formats.wav_stamps import GpsStamp, brams_stamps, fit_stamps, kiwi_stamps
 from daq.time.utc import SECOND_NS, from_datetime
 
 _STAMPS = "its GPS stamps"
@@ -46,8 +40,7 @@ class SdrWav(SegmentedRecording):
         facts, stated = Facts(path, hints), _brams(file) or _auxi(file) or _wsjtx(file) or _Stated()
         self._iq, source = _holds_iq(file, hints)
         facts.origins["samples"] = Fact("I/Q" if self._iq else "audio", source)
-        stretches = _stretches(file, hints)
-        measured_hz = measured_rate_hz(stretches)
+        stretches, measured_hz = fit_stamps(_stamps(file, hints), file, stated.rate_hz or file.rate_hz)
         rate_hz = facts.rate_hz(
             Fact(measured_hz, _STAMPS), Fact(stated.rate_hz, stated.source), Fact(file.rate_hz, "its header")
         )
@@ -103,12 +96,12 @@ def _holds_iq(file: WavFile, hints: Hints) -> Fact:
     raise InputError(f"{file.path}: it does not say whether its channels are I and Q; add --iq or --audio")
 
 
-def _stretches(file: WavFile, hints: Hints) -> list[Stretch]:
+def _stamps(file: WavFile, hints: Hints) -> Iterable[GpsStamp]:
     if b"kiwi" not in file.chunks:
-        return stretches_of(brams_stamps(file), file)
+        return brams_stamps(file)
     named = named_time(file.path)
     near_ns = named.time_ns if named else hints.start_ns
-    return [] if near_ns is None else stretches_of(kiwi_stamps(file, near_ns), file)
+    return [] if near_ns is None else kiwi_stamps(file, near_ns)
 
 
 def _if_plausible(time_ns: int | None) -> int | None:

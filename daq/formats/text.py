@@ -4,15 +4,19 @@ import codecs
 import gzip
 import io
 import logging
+import re
 import zlib
 from collections.abc import Generator, Iterator
 from contextlib import closing
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 
 from daq.errors import InputError
 
+HEAD_LINES = 2000  # in which a file must show what it is
 _MAX_LINE_CHARACTERS = 2**20
+_STRAY_NULS = re.compile(r"(?<!\0)\0{1,3}(?!\0)")  # some loggers end a string with one
+_CONTROL = re.compile(r"[\0-\x08\x0e-\x19]")
 
 _log = logging.getLogger(__name__)
 _CHUNK_BYTES = 2**16
@@ -42,7 +46,7 @@ def read_lines(path: Path | str) -> Generator[str, None, None]:
             for line in lines:
                 number += 1
                 _check_line(path, number, line)
-                yield line
+                yield _STRAY_NULS.sub("", line) if "\0" in line else line
             rest = rest[: _MAX_LINE_CHARACTERS + 1] if rest.endswith("\0") else rest
             _check_line(path, number + 1, rest.rstrip("\0"))
     except EOFError:
@@ -50,6 +54,11 @@ def read_lines(path: Path | str) -> Generator[str, None, None]:
         return
     if rest := rest.rstrip("\0\x1a"):  # a power cut leaves zeros, and DOS an end mark
         yield rest
+
+
+def read_head(path: Path | str) -> list[str]:
+    with closing(read_lines(path)) as lines:
+        return list(islice(lines, HEAD_LINES))
 
 
 def read_text(path: Path | str, max_bytes: int) -> str:
@@ -93,10 +102,15 @@ def _decode(path: Path | str, chunks: Iterator[bytes]) -> Iterator[str]:
     decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), translate=True)
     for index, chunk in enumerate(chain([head], chunks)):
         text = decoder.decode(chunk)
-        if index == 0 and "\0" in text[:256].rstrip("\0"):
+        if index == 0 and "\0" in (start := text[:256].rstrip("\0")) and _is_binary(start):
             raise InputError(f"{path}: this is binary data, not text; is it the right file?")
         yield text.replace("\ufeff", "")  # joined files have marks in the middle too
     yield decoder.decode(b"", final=True)
+
+
+def _is_binary(start: str) -> bool:
+    controls = _CONTROL.findall(start)
+    return set(controls) != {"\0"} or len(controls) > len(start) / 16
 
 
 def _guess_encoding(head: bytes) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,14 +34,18 @@ class GivenDwell(NamedTuple):
 
 
 def wind_of(
-    dwells: Sequence[GivenDwell], heights: np.ndarray, settings: ProfilerParameters, vertical_correction: bool
+    dwells: Sequence[GivenDwell],
+    heights: np.ndarray,
+    settings: ProfilerParameters,
+    vertical_correction: bool | np.ndarray,
 ) -> WindProfile:
+    """`vertical_correction` may be given for each height."""
     error = _radial_error(np.array([np.where(each.qc, np.nan, each.velocity) for each in dwells]))
     stuck = _stuck_beams(dwells)
     radials = [_radials(each, error, each.geometry.pointing in stuck) for each in dwells]
     profile = invert(radials, heights, settings)
-    if not vertical_correction:
-        profile = _without_vertical_wind(radials, profile, settings)
+    if not np.all(vertical_correction):
+        profile = _either(vertical_correction, profile, _without_vertical_wind(radials, profile, settings))
     if len({each.geometry.pointing for each in dwells}) < _SCAN_BEAMS:
         return profile
     # Three neighbours of a scan's many beams fix a wind poorly, and nothing checks them.
@@ -50,6 +54,15 @@ def wind_of(
     reasons = few * Reason.TOO_FEW_BEAMS
     return replace(
         profile, wind=replace(profile.wind, **blanked), qc=profile.qc | reasons, w_qc=profile.w_qc | reasons
+    )
+
+
+def _either(is_first: bool | np.ndarray, first: Any, second: Any) -> Any:
+    """Of two profiles or winds, height by height."""
+    if isinstance(first, np.ndarray):
+        return np.where(is_first, first, second)
+    return type(first)(
+        **{name: _either(is_first, each, getattr(second, name)) for name, each in vars(first).items()}
     )
 
 

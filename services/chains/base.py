@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import msgspec
+import numpy as np
 
 from daq.admission import admitted_product
 from daq.block import Block, Settings
@@ -64,11 +65,15 @@ class Chain(ABC):
 
 def build_chain(processing: Processing, site: Site) -> Chain:
     chain = find("chains", processing.chain).build(processing.name, processing.settings, site)
-    if not processing.pulses:
-        return chain
-    from services.chains.streamed.chain import StreamedChain  # which is a `Chain` itself
+    if processing.pulses:
+        from services.chains.streamed.chain import StreamedChain  # which is a `Chain` itself
 
-    return StreamedChain(chain, processing.pulses, len(getattr(processing.settings, "antennas", ())) or 1)
+        chain = StreamedChain(
+            chain, processing.pulses, len(getattr(processing.settings, "antennas", ())) or 1
+        )
+    for name in ("push", "advance", "flush"):  # a wild float overflows, and chains reject what is not finite
+        setattr(chain, name, np.errstate(over="ignore", invalid="ignore")(getattr(chain, name)))
+    return chain
 
 
 def storable(products: Iterable[Product] | None, refuse: Callable[[str], None]) -> list[Product]:

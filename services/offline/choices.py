@@ -1,5 +1,6 @@
 """Which chain and settings process a file: flags first, then `--config`, then what the file says of itself."""
 
+import logging
 import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -15,7 +16,14 @@ from daq.config.acoustic import AcousticSounder
 from daq.config.pulses import Pulses
 from daq.config.section import convert
 from daq.config.site import Site
-from daq.config.station import Instrument, Processing, named_tables, parse_processing, processing_table
+from daq.config.station import (
+    Instrument,
+    Processing,
+    named_tables,
+    names_no_chain,
+    parse_processing,
+    processing_table,
+)
 from daq.errors import InputError
 from daq.formats.facts import NO_HINTS, Hints
 from daq.formats.recording import Recording, is_wav
@@ -23,6 +31,7 @@ from daq.plugins import find, installed
 from daq.time.utc import parse_rfc3339
 from services.offline.sodar_wav import SodarSetup, open_with
 
+_log = logging.getLogger(__name__)
 _Tables = dict[str, dict[str, Any]]  # of processing, by the name of the stream
 
 
@@ -49,7 +58,11 @@ class Choices:
         **hints: Any,
     ) -> Self:
         """`assignments` are the KEY=VALUE texts of `--set`, and `hints` the other fields of `Hints`."""
-        overrides = dict(map(_assignment, assignments))
+        overrides: dict[str, Any] = {}
+        for key, value in map(_assignment, assignments):
+            if overrides.get(key, value) != value:
+                _log.warning("--set %s is given more than once; the last, %s, is used", key, value)
+            overrides[key] = value
         if "chain" in overrides:
             raise InputError("--set chain: choose the chain with --as")
         if average_s is not None and overrides.setdefault("average_s", average_s) != average_s:
@@ -133,12 +146,14 @@ class Choices:
         self, stream: str, recorded: _Tables, wanted: str | None, pulses: Pulses | None = None
     ) -> list[Processing]:
         """The config's instrument of this name decides. Without one, the chains are those that were recorded,
-        or else those of a bare [processing] table, and each takes its settings from the config.
+        or else those of a bare [processing] table, and each takes its settings from the config. A bare table that names
+        no chain changes just the keys that it has.
         """
-        instrument = self.instruments.get(stream)
+        instrument, common = self.instruments.get(stream), {}
         tables = _picked(_spelt_out(instrument.processing), wanted) if instrument else {}
         if not tables:
             bare = _tables(stream, self.processing)
+            common = bare.pop(stream) if names_no_chain(self.processing) else {}
             tables = _picked(recorded, wanted) or _picked(bare, wanted)
             if pulses and not wanted:  # a stream that names no chain is then that radar's
                 owners = [each for each in self.instruments.values() if each.pulses == pulses]
@@ -151,11 +166,12 @@ class Choices:
                 f"it does not say which instrument made it; add --as with one of {', '.join(installed('chains'))}"
             )
         # A key goes to the chains that have it. If none has, the first one refuses it.
-        keys = {name: _keys_of(table.get("chain")) for name, table in tables.items()}
-        keys[next(iter(keys))] |= self.overrides.keys() - set().union(*keys.values())
-        own = {
-            name: {key: self.overrides[key] for key in self.overrides.keys() & keys[name]} for name in keys
-        }
+        keys, given = (
+            {name: _keys_of(table.get("chain")) for name, table in tables.items()},
+            common | self.overrides,
+        )
+        keys[next(iter(keys))] |= given.keys() - set().union(*keys.values())
+        own = {name: {key: given[key] for key in given.keys() & keys[name]} for name in keys}
         return [parse_processing(name, table | own[name], "processing") for name, table in tables.items()]
 
     def _reconfigured(self, tables: _Tables, bare: _Tables) -> _Tables:

@@ -115,6 +115,6 @@ def _named_start_ns(path: Path) -> int:
     cure = "name it like sodar_20260527T210000Z.wav, or add --start 2026-05-27T21:00:00Z"
     if not (named := named_time(path)):
         raise ValueError(f"its name does not tell when it starts; {cure}")
-    if not named.zone_known:
+    if named.doubt:
         _log.warning("%s: the time in its name is taken as UTC; if it is not, add --start", path)
     return named.time_ns

@@ -1,1 +1,1 @@
-"""Tables from masts and sondes, as spreadsheets and loggers save them. Start at `winds.read_winds`."""
+"""Tables, as spreadsheets, loggers and sondes save them. Start at `winds.read_winds`."""

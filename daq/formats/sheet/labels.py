@@ -27,7 +27,7 @@ _WORDS = {
     "second": "second",
 }
 TEMPERATURE_ROLES = ("temperature", "virtual_temperature")  # never guessed, since masts log so many
-ROLES = (*_WORDS, *TEMPERATURE_ROLES)
+ROLES = (*_WORDS, *TEMPERATURE_ROLES, "quality")
 WIND_ROLES = ("speed", "direction", "u", "v")
 _UNITS = {
     "speed": units.SPEED,
@@ -40,12 +40,15 @@ _UNITS = {
 }
 _OTHER_QUANTITY = re.compile(
     r"\b(std\w*|sd|dev\w*|sig\w*|var|variance|max\w*|min|minimum|gusts?|peak|err\w*|uncertainty|count|flag|qc|"
-    r"quality|rejected|"
+    r"quality|rejected|dispersion|turbulence|ti|availability|z.wind|vert|tmx|tmn|"
     r"vertical|w|radial|ascent|rise|sound|shear|to|towards?|mag|magnetic|batt\w*|temp\w*|zone)\b"
 )
 _REMARKS = re.compile(
     r"\b(avg|average|mean|smp|wvc|wind|from|true|north|east|n|above|ground|sea|level|instrument|"
     r"[am]?[gs]l|amsl|at|in)\b|[^a-z]"
+)
+_JOINT = re.compile(  # as in Spd80mNStd
+    r"(?<=[a-z])(?=[A-Z][a-z])|(?<=[A-Za-z])(?=\d)|_|(?<=\dm)(?=[A-Z])|(?<=[A-Z\d])(?=Std|SD\b|Max|Min\b|Avg)"
 )
 _SEA_LEVEL = re.compile(r"\b(a?msl|asl|sea|gpm|gph|geopotential|altitude|alt|hght)\b")
 _GROUND = re.compile(r"\b(agl|ground|instrument|radar|sodar)\b")
@@ -64,7 +67,7 @@ def read_label(name: str, role: str | None = None) -> Label:
     """A role that the user gave holds, whatever the name says."""
     text = _plain(name)
     if (role := role or _role(text)) not in _UNITS:
-        return Label(role)
+        return Label(role, height_m=read_label(name, "speed").height_m if role == "quality" else None)
     above_sea = bool(_SEA_LEVEL.search(text)) and not _GROUND.search(text)
     # In "speed 40 m S" the m is the height's, and the S a boom's.
     level = re.search(r"(\d+(?:[.,]\d+)?) ?(m|ft|km)\b(?! ?/| s-1)", text) if role in WIND_ROLES else None
@@ -79,7 +82,7 @@ def read_label(name: str, role: str | None = None) -> Label:
 
 
 def _plain(name: str) -> str:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|(?<=[A-Za-z])(?=\d)|_", " ", name.replace("º", "°"))
+    spaced = _JOINT.sub(" ", name.replace("º", "°"))
     letters = unicodedata.normalize("NFKD", spaced).replace("−", "-").lower()
     text = "".join(letter for letter in letters if not unicodedata.combining(letter))
     text = re.sub(r"\b([am])\. ?([sg])\. ?l\b", r"\1\2l", text)  # a.s.l.

@@ -4,7 +4,6 @@ import re
 
 import numpy as np
 
-from daq.formats.sheet.hints import SheetHints
 from daq.formats.sheet.labels import WIND_ROLES
 from daq.formats.sheet.table import Column, Table
 
@@ -23,15 +22,15 @@ _COMPASS = "N NNE NE ENE E ESE SE SSE S SSW SW WSW W WNW NW NNW"
 _DIRECTIONS = {point: 22.5 * index for index, point in enumerate(_COMPASS.split())}
 
 
-def is_missing(cell: str, hints: SheetHints) -> bool:
-    return cell in hints.missing or bool(_MISSING.fullmatch(cell))
+def is_missing(cell: str, table: Table) -> bool:
+    return cell in table.hints.missing or bool(_MISSING.fullmatch(cell))
 
 
-def read_numbers(table: Table, column: Column, hints: SheetHints) -> np.ndarray:
+def read_numbers(table: Table, column: Column) -> np.ndarray:
     values = dict.fromkeys(column.cells, np.nan)
-    mark = _decimal_mark(table, column, hints)
+    mark = _decimal_mark(table, column)
     for cell in values:
-        if is_missing(cell, hints):
+        if is_missing(cell, table):
             continue
         if _FORMS[mark].fullmatch(text := cell.translate(_TIDY)):
             values[cell] = float(text.replace("," if mark == "." else ".", "").replace(",", "."))
@@ -44,14 +43,14 @@ def read_numbers(table: Table, column: Column, hints: SheetHints) -> np.ndarray:
                 f"is not a number with {mark!r} as its decimal mark; correct it, or give it as --missing",
             )
     numbers = np.array([values[cell] for cell in column.cells])
-    marks = [float(text) for text in hints.missing if re.fullmatch(r"-?\d+(\.\d*)?", text)]
+    marks = [float(text) for text in table.hints.missing if re.fullmatch(r"-?\d+(\.\d*)?", text)]
     return np.where(np.isin(numbers, marks), np.nan, numbers)
 
 
-def _decimal_mark(table: Table, column: Column, hints: SheetHints) -> str:
+def _decimal_mark(table: Table, column: Column) -> str:
     """From the column if it shows it, else from the other columns."""
-    if hints.decimal:
-        return "," if hints.decimal == "comma" else "."
+    if table.hints.decimal:
+        return "," if table.hints.decimal == "comma" else "."
     if mark := _shown_mark(column):
         return mark
     doubtful = next((cell for cell in column.cells if _EITHER.fullmatch(cell)), None)
@@ -62,7 +61,7 @@ def _decimal_mark(table: Table, column: Column, hints: SheetHints) -> str:
     marks = {_shown_mark(other) for other in table.columns if other.label.role in WIND_ROLES} - {""}
     if len(marks) == 1:
         return marks.pop()
-    if table.separator == "," and "." in doubtful:
+    if table.dialect.separator == "," and "." in doubtful:
         return "."
     raise table.error(
         column, doubtful, "may hold decimals or thousands; give --decimal point or --decimal comma"

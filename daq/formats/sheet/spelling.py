@@ -29,6 +29,7 @@ class ParsedTime(NamedTuple):
 
 
 def split_stamp(text: str) -> ParsedTime:
+    text = re.sub(r"^(\d{4})(\d\d)(\d\d)(?=\s+\d\d?:)", r"\1-\2-\3", text)
     if compact := _COMPACT.fullmatch(text):
         year, month, day, hours, minutes, seconds, zone = compact.groups("")
         text = f"{year}-{month}-{day}" + (

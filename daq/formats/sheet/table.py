@@ -1,4 +1,4 @@
-"""Finds the header and the separator, and cuts a file into columns of text."""
+"""Cuts a file into columns of text."""
 
 import csv
 import re
@@ -9,14 +9,15 @@ from itertools import chain, islice
 from pathlib import Path
 
 from daq.errors import InputError
+from daq.formats.exports import dialect_of
+from daq.formats.profiles import check_rows
+from daq.formats.sheet.cells import NUMBER, SEPARATORS, FixedColumns, split
+from daq.formats.sheet.hints import Dialect, SheetHints
 from daq.formats.sheet.labels import TEMPERATURE_ROLES, WIND_ROLES, Label, read_label
-from daq.formats.text import read_lines
+from daq.formats.text import HEAD_LINES, read_lines
 
-_MAX_ROWS = 1_000_000
-
-_MAX_TITLE_LINES = 200
-_SEPARATORS = ",;\t| "
-_NUMBER = re.compile(r"[-+−]?\d[\d.,]*|\d+[-/.:]\d+[-/.:]\d+.*")
+_LINES_BELOW = 200  # a line of names, in which a better one, or its rows, may come
+_QUALITY_MARK = re.compile(r"quality|flag|avail|(?<![a-z])qc(?![a-z])", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,8 @@ class Column:
 @dataclass(frozen=True)
 class Table:
     path: Path
-    separator: str
+    dialect: Dialect
+    hints: SheetHints  # the user's, over the format's
     titles: list[str]  # the lines above the header
     columns: list[Column]  # those that have a role
     line_numbers: list[int]
@@ -49,71 +51,74 @@ class Table:
         return InputError(f"{self.path}, line {line}, column {column.name!r}: {cell[:40]!r} {problem}")
 
 
-def read_table(path: Path, named: dict[str, str]) -> Table:
-    """`named` gives the column for a role, where the usual names do not."""
+def read_table(path: Path, given: SheetHints) -> Table:
+    named = {
+        role: [names] if isinstance(names, str) else list(names) for role, names in given.columns.items()
+    }
     with closing(read_lines(path)) as lines:
-        head = list(islice(lines, _MAX_TITLE_LINES))
-        at, separator = _find_header(path, head, named)
-        names = _split(head[at].lstrip("#"), separator)
-        rows = _rows(path, chain(head[at + 1 :], lines), separator, at + 1)
+        head = list(islice(lines, HEAD_LINES))
+        dialect = dialect_of(head) or _plain_dialect(path, head, named)
+        at, separator = dialect.header, dialect.separator
+        fixed = FixedColumns.of(head[at], head[at + 1 :][:_LINES_BELOW]) if separator == " " else None
+        names = dialect.names or split(head[at].lstrip("#"), separator)
+        if fixed and all(len(line.split()) != len(names) for line in head[at + 1 :][:_LINES_BELOW]):
+            names = fixed.cut(head[at])
+        fixed = fixed if fixed and len(fixed.edges) == len(names) else None
+        rows = _rows(path, chain(head[at + 1 :], lines), separator, at + 1, fixed)
         full_names, first = _add_unit_rows(path, names, rows)
         columns = {
             index: Column(full_name, label, [])
             for index, (name, full_name) in enumerate(zip(names, full_names, strict=True))
-            if (label := _label(name, full_name, named)).role
+            if (label := _label(name, full_name, named, dialect)).role
         }
-        table = Table(path, separator, head[:at], list(columns.values()), [], [])
+        notes = [note for hint, note in dialect.assumed.items() if getattr(given, hint) is None]
+        table = Table(path, dialect, given.over(dialect.stated), head[:at], [*columns.values()], [], notes)
         _fill(table, columns, names, chain([first], rows))
-    for role, name in named.items():
-        if not table.find(role):
+    for name in chain(*named.values()):
+        if name.strip().casefold() not in map(str.casefold, names + full_names):
             raise InputError(f"{path}, line {at + 1}: no column is named {name!r}; it has {', '.join(names)}")
+    has_marks = any(each.label.role in ("qc", "quality") for each in table.columns)
+    if not has_marks and (mark := next(filter(_QUALITY_MARK.search, names), None)):
+        notes.append(f"{mark!r} may mark quality, but is not used (--column qc=NAME, or quality=NAME)")
     return table
 
 
-def _label(name: str, full_name: str, named: dict[str, str]) -> Label:
+def _label(name: str, full_name: str, named: dict[str, list[str]], dialect: Dialect | None = None) -> Label:
+    label = dialect.label(full_name) if dialect else read_label(full_name)
     for role, wanted in named.items():
-        if wanted.strip().casefold() in (name.casefold(), full_name.casefold()):
-            return read_label(full_name, role)
-    label = read_label(full_name)
+        if {each.strip().casefold() for each in wanted} & {name.casefold(), full_name.casefold()}:
+            return label if label.role == role else read_label(full_name, role)
     return Label(None) if label.role in named else label
 
 
-def _split(line: str, separator: str) -> list[str]:
-    if separator == " ":
-        return re.findall(r"\S+(?: [(\[].*?[)\]])?", line)
-    try:
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
-    except csv.Error:
-        return []
-
-
-def _find_header(path: Path, head: list[str], named: dict[str, str]) -> tuple[int, str]:
+def _plain_dialect(path: Path, head: list[str], named: dict[str, list[str]]) -> Dialect:
     """The line and separator that give most known names. Blanks separate only if nothing else does."""
-    candidates = []
+    candidates: list[tuple[bool, bool, int, int, str]] = []
     for at, line in enumerate(head):
-        for separator in filter(line.__contains__, _SEPARATORS):
-            names = _split(line.lstrip("#"), separator)
-            if separator != " " or not any(map(_NUMBER.fullmatch, names)):
-                roles = {_label(name, name, named).role for name in names if not _NUMBER.fullmatch(name)} - {
-                    None
-                }
-                if len(roles) > 1 and roles.intersection(WIND_ROLES + TEMPERATURE_ROLES):
-                    candidates.append(
-                        (separator != " ", not line.startswith("#"), len(roles), names, at, separator)
-                    )
+        if candidates and at > candidates[-1][3] + _LINES_BELOW:
+            break
+        for separator in filter(line.__contains__, SEPARATORS):
+            names = split(line.lstrip("#"), separator)
+            if separator != " " or not any(map(NUMBER.fullmatch, names)):
+                roles = {_label(name, name, named).role for name in names if not NUMBER.fullmatch(name)}
+                if len(roles - {None}) > 1 and roles.intersection(WIND_ROLES + TEMPERATURE_ROLES):
+                    candidates.append((separator != " ", line[0] != "#", len(roles - {None}), at, separator))
     if not candidates:
         raise InputError(
-            f"{path}: not aerodaq netCDF, PSL winds or Scintec FORMAT-1, and no line among the first "
-            f"{_MAX_TITLE_LINES} names columns of time and wind; name them as in --column time=NAME "
-            "--column speed=NAME --column direction=NAME"
+            f"{path}: not a known format, and no line among the first {HEAD_LINES} names columns of time and "
+            "wind; name them as in --column time=NAME --column speed=NAME --column direction=NAME"
         )
-    return max(candidates, key=lambda candidate: candidate[:3])[-2:]
+    return Dialect("a table", *max(candidates, key=lambda candidate: candidate[:3])[-2:])
 
 
-def _rows(path: Path, lines: Iterable[str], separator: str, above: int) -> Iterator[tuple[int, list[str]]]:
+def _rows(
+    path: Path, lines: Iterable[str], separator: str, above: int, fixed: FixedColumns | None
+) -> Iterator[tuple[int, list[str]]]:
     """Rows that hold something, each with the number of its line."""
     if separator == " ":
-        yield from ((number, line.split()) for number, line in enumerate(lines, above + 1) if line.strip())
+        for number, line in enumerate(lines, above + 1):
+            if line.strip():
+                yield number, fixed.cut(line) if fixed and fixed.fits(line) else line.split()
         return
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=False)
     try:
@@ -129,8 +134,8 @@ def _add_unit_rows(
 ) -> tuple[list[str], tuple[int, list[str]]]:
     """The names with their units, and the first row of data."""
     names = list(names)
-    for number, cells in islice(rows, _MAX_TITLE_LINES):
-        if any(map(_NUMBER.fullmatch, cells)):
+    for number, cells in islice(rows, _LINES_BELOW):
+        if any(map(NUMBER.fullmatch, cells)):
             return names, (number, cells)
         for index, cell in enumerate(cells[: len(names)]):
             if cell.strip("-") and len(cells) > 1:
@@ -144,8 +149,8 @@ def _fill(
     skipped = []
     width = len(names)
     for number, cells in rows:
-        shifted = table.separator == " " and len(cells) != width
-        if cells == names or cells[0].startswith("#") or not any(map(_NUMBER.fullmatch, cells)):
+        shifted = table.dialect.separator == " " and len(cells) != width
+        if cells == names or cells[0].startswith("#") or not any(map(NUMBER.fullmatch, cells)):
             skipped.append(number)
         elif shifted or any(cells[width:]):
             raise InputError(
@@ -154,10 +159,9 @@ def _fill(
             )
         elif len(cells) <= max(columns, default=0):  # cut short, perhaps in the middle of a number
             skipped.append(number)
-        elif len(table.line_numbers) == _MAX_ROWS:
-            raise InputError(f"{table.path}: more than {_MAX_ROWS} rows; split the file")
         else:
             table.line_numbers.append(number)
+            check_rows(table.path, len(table.line_numbers))
             for index, column in columns.items():
                 column.cells.append(cells[index])
     if not table.line_numbers:

@@ -1,11 +1,10 @@
 """Products from files that are no recordings: netCDF of the three layouts, and other instruments' text files."""
 
-import os
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 
 import xarray as xr
@@ -13,9 +12,9 @@ import xarray as xr
 from daq.config.site import Site
 from daq.errors import InputError
 from daq.formats.arrays import NoLayout, is_netcdf, open_arrays, read_arrays
-from daq.formats.mrr import is_mrr, read_mrr
-from daq.formats.psl import is_psl, read_psl_winds
-from daq.formats.text import read_lines
+from daq.formats.identity import PLAIN_TABLE, Kind, UnreadFormat, identify
+from daq.formats.mrr import read_mrr
+from daq.formats.psl import read_psl_winds
 from daq.product import Product
 from services.offline.arrays.entries import array_products
 from services.offline.arrays.vendors import MRR_SETTINGS, PSL_SETTINGS, mrr_spectra, psl_radials
@@ -50,8 +49,8 @@ def file_products(
     series: defaultdict[tuple[str, str], list[tuple[int, Path]]] = defaultdict(list)
     for path, is_named in files.items():
         with _reporting([path], report):
-            if not is_netcdf(path):
-                yield from _text_products(path, choices, alarms)
+            if (kind := _kind_of(path)) in ("mrr", "psl", "rass"):
+                yield from _text_products(path, kind == "mrr", choices, alarms)
                 continue
             with open_arrays(path) as dataset:
                 if "product" in dataset.attrs and not is_named:
@@ -85,17 +84,28 @@ def _reporting(taken: list[Path], report: Callable[[Path, InputError], None]) ->
         report(path, error if str(error).startswith(str(path)) else type(error)(f"{path}: {error}"))
 
 
-def _text_products(path: Path, choices: Choices, alarms: dict[str, str]) -> Iterator[Product]:
+def _kind_of(path: Path) -> Kind:
     try:
-        with closing(read_lines(path)) as lines:
-            head = list(islice(lines, 300))
+        found = identify(path)
+    except UnreadFormat as error:
+        raise NoLayout(str(error)) from None
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror}); check the path") from None
     except InputError as error:
-        raise (NoLayout if os.access(path, os.R_OK) else InputError)(f"{error} ({KNOWN})") from None
-    if not (is_mrr(head) or is_psl(head)):
+        if is_netcdf(path):
+            raise
+        raise NoLayout(f"{error} ({KNOWN})") from None
+    if found is PLAIN_TABLE:
         raise NoLayout(f"not a kind of file that aerodaq can process; {KNOWN}")
+    if found.read or found.kind == "scintec":
+        raise NoLayout(f"this is {found.name}, which holds finished values; give it to `aerodaq compare`")
+    return found.kind
+
+
+def _text_products(path: Path, is_mrr: bool, choices: Choices, alarms: dict[str, str]) -> Iterator[Product]:
     if choices.chain not in (None, "radar"):
         raise InputError("only the radar chain can take this file; leave out --as")
-    if is_mrr(head):
+    if is_mrr:
         processing = choices.for_arrays("mrr", MRR_SETTINGS)
         average_s = processing.settings.average_s if "average_s" in choices.overrides else None
         yield from array_products(

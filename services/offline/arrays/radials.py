@@ -34,8 +34,10 @@ def radial_winds(
             return []
         if arrays.gate == "height":
             heights = geometries[0].height_m.round(6)
-        in_file = bool(arrays.dataset.attrs.get("vertical_correction", True))
-        corrected = {"as_file": in_file, "on": True, "off": False}[settings.vertical_correction]
+        in_file = np.asarray(arrays.dataset.attrs.get("vertical_correction", True), bool)
+        corrected = (
+            in_file if settings.vertical_correction == "as_file" else settings.vertical_correction == "on"
+        )
         profile = wind_of(window.items, heights, parameters(settings, ProfilerParameters), corrected)
         return [wind_product(labels, window, profile, confidence=profile.confidence, w_qc=profile.w_qc)]
 

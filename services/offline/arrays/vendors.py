@@ -21,6 +21,7 @@ MRR_SETTINGS |= {"false_alarm": 0.001, "agreement_m_s": 1.5}
 # The vendor has edited its winds.
 PSL_SETTINGS: dict[str, Any] = {"edit_profiles": False, "max_error_m_s": 5.0}
 _RECORDS_AT_ONCE = 360
+_NEGLIGIBLE_W_M_S = 0.5  # at 15° from the zenith it costs under 2 m/s
 
 
 def mrr_spectra(records: Iterable[MrrSpectra], average_s: float | None) -> Iterator[xr.Dataset]:
@@ -63,8 +64,21 @@ def psl_radials(block: PslBlock) -> xr.Dataset:
             "zenith": ("time", block.zenith_deg),
         },
         _times([(block.start_ns, block.end_ns)] * beams) | {"height": block.height_m},
-        {"source": "NOAA PSL wind profiler radials", "vertical_correction": block.vertical_correction},
+        {"source": "NOAA PSL wind profiler radials", "vertical_correction": _corrected_gates(block, is_thin)},
     )
+
+
+def _corrected_gates(block: PslBlock, is_thin: np.ndarray) -> bool | np.ndarray:
+    """Where its vertical beam had no consensus, a vendor may give the wind without the correction.
+
+    So do we, unless the gates around show rain or a draught.
+    """
+    if not (block.vertical_correction and (is_vertical := block.zenith_deg == 0).any()):
+        return block.vertical_correction
+    w_m_s = np.where(is_thin, np.nan, block.radial_velocity)[is_vertical][0]
+    known = np.isfinite(w_m_s)
+    around_m_s = np.interp(block.height_m, block.height_m[known], abs(w_m_s[known])) if known.any() else 0
+    return known | np.isnan(block.speed_m_s) | (around_m_s > _NEGLIGIBLE_W_M_S)
 
 
 def _times(periods_ns: list[tuple[int, int]]) -> dict[str, Any]:

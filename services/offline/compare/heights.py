@@ -5,11 +5,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import median_filter
 
-from services.offline.compare.series import Series
+from daq.formats.profiles import Platform
+from services.offline.compare.series import Series, typical_step
 
 _SAME_HEIGHT_M = 0.5
 _MAX_STEP_M = 600
+_MAX_LEVEL_STEP_M = 2000  # between significant levels; the standard pressure levels are about so far apart
 _MAX_BALLOON_STEP_S = 300
+_LEAST_LEVELS = 12  # at one time, to tell a sonde from a mast
 _GATE_GAP = 1.75  # times the steps nearby; one missing gate makes 2
 _BALLOON_GAP = 3  # a balloon rises unevenly
 
@@ -42,18 +45,36 @@ class Interpolator:
         return level.take(np.argsort(level.start_s, kind="stable"))
 
 
-def is_balloon(series: Series) -> bool:
-    """Whether the height changes with time, where a profiler or a mast repeats its heights."""
-    times, heights = len(np.unique(series.centre_s)), len(np.unique(series.height_m))
-    mostly_new = max(times, heights) > 0.6 * len(series.height_m)
-    return series.sparse and min(times, heights) > 1 and mostly_new and heights > 0.05 * times
+def platform_of(series: Series) -> Platform:
+    """Where the format does not say: a profiler or a mast repeats its heights, and a sonde does not."""
+    if series.platform or not series.sparse:
+        return series.platform or "fixed"
+    times, levels_m, size = len(np.unique(series.centre_s)), np.unique(series.height_m), len(series.height_m)
+    if len(levels_m) > 0.6 * size and size >= _LEAST_LEVELS * times:
+        is_uneven = len(np.unique(np.diff(levels_m).round())) > len(levels_m) / 4
+        if is_uneven:
+            return "significant levels"
+    mostly_new = max(times, len(levels_m)) > 0.6 * size
+    return (
+        "balloon"
+        if min(times, len(levels_m)) > 1 and mostly_new and len(levels_m) > 0.05 * times
+        else "fixed"
+    )
+
+
+def height_step_m(series: Series) -> float:
+    """Between significant levels a profile is straight, so they serve for any height, if they can be joined."""
+    step_m = typical_step(series.height_m)
+    return 0 if platform_of(series) == "significant levels" and step_m <= _MAX_STEP_M else step_m
 
 
 def _neighbours(series: Series) -> np.ndarray:
     """Whether each element and the next have nothing missing between them."""
     step_m, step_s = abs(np.diff(series.height_m)), np.diff(series.centre_s)
-    balloon = is_balloon(series)
+    balloon = (platform := platform_of(series)) != "fixed"
     joined = step_s <= (_MAX_BALLOON_STEP_S if balloon else 0)
+    if platform == "significant levels":
+        return joined & (step_m <= _MAX_LEVEL_STEP_M) & (np.diff(series.height_m) > 0)
     nearby_m = median_filter(step_m[joined], size=5, mode="mirror")
     joined[joined] = step_m[joined] <= np.minimum(
         nearby_m * (_BALLOON_GAP if balloon else _GATE_GAP), _MAX_STEP_M

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from daq.errors import InputError
-from services.offline.compare.heights import Interpolator, is_balloon
+from daq.formats.profiles import counted
+from services.offline.compare.heights import Interpolator, height_step_m, platform_of
 from services.offline.compare.series import Series, typical_step
 
 _MIN_COVERAGE = 0.5
@@ -22,20 +23,24 @@ class Pairs:
     values_a: np.ndarray  # (pairs, components)
     values_b: np.ndarray
     method: list[str]  # how they were matched, in words
+    left_out: list[str]
 
 
 def match(a: Series, b: Series, tolerance_s: float) -> Pairs:
-    sides = {"A": a, "B": b}
+    sides, tolerance_s = {"A": a, "B": b}, tolerance_s + max(a.time_doubt_s, b.time_doubt_s)
     coarse, fine = sorted(sides, key=lambda name: -sides[name].period_s)
     sides[fine], averaged, in_time = _plan_times(sides[coarse], sides[fine], coarse, fine, tolerance_s)
     at_height = {name: Interpolator(series) for name, series in sides.items()}
-    for grid in sorted(sides, key=lambda name: -typical_step(sides[name].height_m)):
-        found = []
+    for grid in sorted(sides, key=lambda name: -height_step_m(sides[name])):
+        found, beyond, lonely = [], 0, 0
         for height_m in _levels(sides[grid], a, b):
             windows, samples = at_height[coarse].at(height_m), at_height[fine].at(height_m)
-            if windows.good.any() and samples.good.any():
+            if not (windows.good.any() and samples.good.any()):
+                beyond += int((windows if grid == coarse else samples).good.sum())
+            else:
                 values = _average(windows, samples) if averaged else _nearest(windows, samples, tolerance_s)
                 both = windows.good & np.isfinite(values[:, 0])
+                lonely += int(np.sum(windows.good & ~both))
                 found.append(
                     (windows.centre_s[both], windows.height_m[both], windows.values[both], values[both])
                 )
@@ -43,12 +48,31 @@ def match(a: Series, b: Series, tolerance_s: float) -> Pairs:
             time_s, heights_m, of_coarse, of_fine = map(np.concatenate, zip(*found, strict=True))
             values_a, values_b = (of_coarse, of_fine) if coarse == "A" else (of_fine, of_coarse)
             in_height = f"at the heights of {grid}, interpolating the other only between good neighbours"
-            return Pairs(a, b, time_s, heights_m, values_a, values_b, [in_time, in_height])
+            left_out = counted(f"values of {grid} at heights where the other has none", beyond)
+            left_out += counted(f"values of {coarse} with no partner in time", lonely)
+            left_out += _beyond(sides, "B" if grid == "A" else "A", grid, "height_m", "heights", 0.5)
+            left_out += _beyond(
+                sides,
+                fine,
+                coarse,
+                "centre_s",
+                "times",
+                tolerance_s * (not averaged) + sides[coarse].period_s / 2,
+            )
+            return Pairs(a, b, time_s, heights_m, values_a, values_b, [in_time, in_height], left_out)
     raise InputError(
         f"no overlap: no good values match in time and height ({in_time}).\n"
         + "".join(f"  {side.path}: {'; '.join([side.span(), *side.notes])}\n" for side in (a, b))
         + "Check --utc-offset, --date-order, --height-unit, --height-offset and --tolerance."
     )
+
+
+def _beyond(
+    sides: dict[str, Series], name: str, other: str, axis: str, words: str, slack: float
+) -> list[str]:
+    own, others = (getattr(sides[each], axis)[sides[each].good] for each in (name, other))
+    is_outside = (own < others.min() - slack) | (own > others.max() + slack)
+    return counted(f"values of {name} beyond the {words} of {other}", is_outside)
 
 
 def _levels(grid: Series, a: Series, b: Series) -> np.ndarray:
@@ -66,7 +90,7 @@ def _plan_times(
     averaging = f"{fine} averaged over the {period_s:g} s windows of {coarse}, where it covers half or more"
     if samples.period_s > 0:
         return samples, True, averaging
-    step_s = np.inf if is_balloon(samples) else typical_step(samples.centre_s)
+    step_s = np.inf if platform_of(samples) != "fixed" else typical_step(samples.centre_s)
     doubt = "; a time is taken as an instant (--stamp)" * bool(samples.stamp_unknown and step_s < np.inf)
     if step_s < 0.99 * period_s:
         widened = replace(samples, start_s=samples.start_s - step_s / 2, end_s=samples.end_s + step_s / 2)

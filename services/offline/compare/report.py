@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from daq.formats.profiles import counted
 from dsp.core.agreement import Agreement, agreement, circular_agreement
 from services.offline.compare.matching import Pairs
 from services.offline.compare.wind import from_components
@@ -31,6 +32,10 @@ def wind_quantities(pairs: Pairs, light_m_s: float) -> list[ComparedQuantity]:
     speed_a, direction_a = from_components(pairs.values_a, light_m_s)
     speed_b, direction_b = from_components(pairs.values_b, light_m_s)
     remark = f"where both speeds are at least {light_m_s:g} m/s"
+    is_light = np.round(np.minimum(speed_a, speed_b), 9) < light_m_s
+    remarks = counted("pairs left out as lighter", is_light)
+    remarks += counted("pairs left out with no direction", np.isnan(direction_a + direction_b) & ~is_light)
+    remark = "; ".join([remark, *remarks])
     return [
         ComparedQuantity("speed", "m/s", speed_a, speed_b),
         ComparedQuantity("direction", "deg", direction_a, direction_b, circular=True, remark=remark),
@@ -54,6 +59,7 @@ def as_table(pairs: Pairs, quantities: list[ComparedQuantity]) -> str:
         lines.append(f"{f'{quantity.name} ({quantity.unit})':<{width}}{n:>8}{cells}")
     lines += ["", "Differences are A - B, and the line is A = offset + slope * B."]
     lines += [f"Matched: {words}." for words in pairs.method]
+    lines += [f"Left out in matching: {words}." for words in pairs.left_out]
     lines += [
         f"{quantity.name.capitalize()}: {quantity.remark}." for quantity in quantities if quantity.remark
     ]
@@ -62,6 +68,7 @@ def as_table(pairs: Pairs, quantities: list[ComparedQuantity]) -> str:
 
 def as_json(pairs: Pairs, quantities: list[ComparedQuantity]) -> str:
     document: dict[str, object] = {"format_version": FORMAT_VERSION, "matching": pairs.method}
+    document["left_out"] = pairs.left_out
     for name, side in (("a", pairs.a), ("b", pairs.b)):
         document[name] = {"file": str(side.path), "span": side.span(), "notes": side.notes}
     for quantity in quantities:

@@ -1,6 +1,6 @@
 """One side of a comparison, whatever file it came from and whatever it measures."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import reduce
@@ -10,12 +10,15 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
+from daq.formats.profiles import Platform, Profiles, counted
+from daq.formats.psl import PslBlock, PslTemperatures
+from daq.formats.scintec import ScintecProfile
 from daq.formats.setups import by_setup, change_lines
 from daq.formats.sheet.hints import SheetHints
-from daq.formats.sheet.temperatures import SheetTemperatures
-from daq.formats.sheet.winds import SheetWinds
+from daq.time.utc import SECOND_NS
 
 _MOST_CHANGES_TOLD = 5
+_Block = PslBlock | PslTemperatures | ScintecProfile
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,9 @@ class Series:
     sparse: bool = False  # whether a missing value may have no element at all
     stamp_unknown: bool = False  # whether the instants may really be the starts or ends of means
     notes: list[str] = field(default_factory=list)
+    platform: Platform | None = None  # if the format says
+    time_doubt_s: float = 0.0
+    variables: tuple[str, ...] = ()  # the file's names for what was read
 
     @property
     def good(self) -> np.ndarray:
@@ -59,8 +65,13 @@ class Series:
     ) -> Self:
         return replace(self, start_s=start_s, end_s=end_s, height_m=height_m, values=values)
 
-    def noting(self, note: str) -> Self:
-        return replace(self, notes=[*self.notes, note])
+    def noting(self, *notes: str) -> Self:
+        return replace(self, notes=[*self.notes, *notes])
+
+    def without(self, which: np.ndarray, rule: str) -> Self:
+        """Makes values missing, and says how many."""
+        kept = replace(self, values=np.where(which[:, None], np.nan, self.values))
+        return kept.noting(*counted(f"values left out {rule}", which & self.good))
 
     def span(self) -> str:
         good = self.take(self.good)
@@ -72,7 +83,7 @@ class Series:
 
 def from_product(path: Path, product: xr.Dataset, values_of: Callable[[xr.Dataset], np.ndarray]) -> Series:
     """`values_of` gives a row for each cell of a stretch that has the same gates throughout."""
-    parts = []
+    parts, rejected = [], []
     for part in by_setup(product):
         bounds_s = (part.time_bounds.values - np.datetime64(0, "s")) / np.timedelta64(1, "s")
         start_s, end_s = np.repeat(bounds_s, part.sizes["height"], axis=0).T
@@ -81,15 +92,29 @@ def from_product(path: Path, product: xr.Dataset, values_of: Callable[[xr.Datase
             float(part.get("altitude", np.nan)),
         )
         parts.append(Series(path, start_s, end_s, height_m, values_of(part), altitude_m))
-    return replace(reduce(Series.plus, parts), notes=list(change_lines(product))[:_MOST_CHANGES_TOLD])
+        rejected.append(part.qc.values.ravel() != 0)
+    whole = reduce(Series.plus, parts).without(np.concatenate(rejected), "because qc is not 0")
+    return whole.noting(*list(change_lines(product))[:_MOST_CHANGES_TOLD])
 
 
-def from_sheet(
-    path: Path, sheet: SheetWinds | SheetTemperatures, values: np.ndarray, hints: SheetHints
-) -> Series:
-    are_instants = not (hints.stamp or hints.launch) and np.array_equal(sheet.start_s, sheet.end_s)
-    arrays = sheet.start_s, sheet.end_s, sheet.height_m, values
-    return Series(path, *arrays, np.nan, sheet.above_sea, True, are_instants, sheet.notes)
+def from_profiles(path: Path, read: Profiles, values: np.ndarray, hints: SheetHints) -> Series:
+    are_instants = not (hints.stamp or hints.launch or read.platform) and np.array_equal(
+        read.start_s, read.end_s
+    )
+    arrays = read.start_s, read.end_s, read.height_m, values
+    facts = read.notes, read.platform, read.time_doubt_s, read.variables
+    return Series(path, *arrays, read.altitude_m, read.above_sea, True, are_instants, *facts)
+
+
+def from_blocks(path: Path, blocks: Sequence[_Block], values: np.ndarray, altitude_m: float) -> Series:
+    """Of a profiler's file, which has a block of heights for each period."""
+    periods_s = [(block.start_ns / SECOND_NS, block.end_ns / SECOND_NS) for block in blocks]
+    start_s, end_s = np.repeat(periods_s, [len(block.height_m) for block in blocks], axis=0).T
+    return Series(path, start_s, end_s, column_of(blocks, "height_m"), values, altitude_m)
+
+
+def column_of(blocks: Sequence[_Block], name: str) -> np.ndarray:
+    return np.concatenate([getattr(block, name) for block in blocks])
 
 
 def spell_time(time_s: float) -> str:

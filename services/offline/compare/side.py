@@ -1,11 +1,13 @@
 """One side of a comparison, as the user named it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import xarray as xr
 
 from daq.formats.archive import TimeSpan, files_in, read_span
+from daq.formats.identity import FileFormat, identify
 from daq.formats.sheet.hints import SheetHints
 
 
@@ -19,6 +21,10 @@ class ComparedFile:
     more_paths: tuple[Path, ...] = ()
     stream: str | None = None
     span: TimeSpan = TimeSpan.of()  # noqa: RUF009
+
+    @cached_property
+    def format(self) -> FileFormat:
+        return identify(self.path)
 
     def product(self, usual: str) -> xr.Dataset:
         """Of a folder's kinds, the `usual` one if it is there."""

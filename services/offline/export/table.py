@@ -69,7 +69,10 @@ def _columns(part: xr.Dataset, sizes: dict[str, int]) -> Iterator[tuple[str, lis
     others = sorted(map(str, part.variables), key=lambda name: not part[name].ndim)
     for name in dict.fromkeys(leading + others):
         variable = part[name]
-        yield _as_text(with_units(name, variable)), spread(variable, _spelt(variable.values))
+        values = (
+            variable.values.round(3) if variable.attrs.get("units") == "m" else variable.values
+        )  # to the mm
+        yield _as_text(with_units(name, variable)), spread(variable, _spelt(values))
         if "flag_masks" in variable.attrs:
             values, index = np.unique(variable.values, return_inverse=True)
             nothing = "good" if name == "qc" else ""

@@ -158,7 +158,9 @@ class ProcessContext:
         return self.report()
 
     def report(self) -> Status:
-        if _malloc_trim and time.monotonic() > self._next_trim_s:  # free pages between used ones stay otherwise
+        if (
+            _malloc_trim and time.monotonic() > self._next_trim_s
+        ):  # free pages between used ones stay otherwise
             self._next_trim_s = time.monotonic() + _TRIM_S
             _malloc_trim(0)
         readings = self.readings | {

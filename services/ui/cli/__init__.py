@@ -10,11 +10,14 @@ import click
 from daq import __version__
 from daq.errors import DeviceError, InputError, StationError
 from services.ui.cli import compare, console, files, keys, link, products, remote, station, systemd
+from services.ui.cli.options import WatchfulGroup
 
 _BAD_INPUT = 2
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.group(
+    cls=WatchfulGroup, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
 @click.version_option(__version__, prog_name="aerodaq")
 def cli() -> None:
     """The software of an atmospheric sounding station. To see it work: aerodaq demo"""

@@ -1,19 +1,27 @@
 """The command that compares two instruments."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from daq.formats.sheet import units
-from daq.formats.sheet.hints import SheetHints
 from daq.formats.sheet.labels import ROLES
-from services.ui.cli.options import PATH, Finite, span_options, value_option
+from services.ui.cli.options import PATH, FileCommand, Finite, span_options, value_option, warn_of_repeat
+
+if TYPE_CHECKING:
+    from daq.formats.sheet.hints import SheetHints
 
 _FOR_ANY_FILE = ("utc_offset", "height_offset_m", "mode")
-_FILE_KINDS = {"mode": "psl", "rass_column": "rass", "stream": "netcdf"}  # other flags are for CSV
+_FILE_KINDS = {
+    "mode": ["psl"],
+    "rass_column": ["rass"],
+    "stream": ["product"],
+    "launch": ["table", "sounding"],
+}
+_KIND_WORDS = {"psl": "PSL winds", "rass": "PSL RASS", "product": "aerodaq's products", "table": "a table"}
 
 _Sided = tuple[tuple[str | None, Any], ...]
 
@@ -58,30 +66,72 @@ def _choice(flag: str, choices: list[str], words: str) -> Callable[[Any], Any]:
     return _sided(flag, flag[2:].replace("-", "_"), click.Choice(choices), "|".join(choices), words)
 
 
-@click.command()
+def table_options(command: Callable[..., None]) -> Callable[..., None]:
+    """The fields of `SheetHints`."""
+    options = [
+        _sided(
+            "--column",
+            "columns",
+            _role_and_name,
+            "ROLE=NAME",
+            "Name a column, as in speed=WS1. May be repeated.",
+        ),
+        _choice("--speed-unit", list(units.SPEED), "The unit of speed, u and v."),
+        _choice("--height-unit", list(units.HEIGHT), "The unit of height."),
+        _choice("--decimal", ["point", "comma"], "The decimal mark."),
+        _sided("--missing", "missing", str, "TEXT", "A further mark for a missing value. May be repeated."),
+        _choice("--date-order", ["dmy", "mdy", "ymd"], "The order of day, month and year."),
+        _sided("--utc-offset", "utc_offset", _zone, "HOURS", "How far the file's clock is ahead of UTC."),
+        _choice("--stamp", ["start", "centre", "end", "instant"], "What a row's time marks."),
+        _sided(
+            "--period",
+            "period_s",
+            Finite(0, 86_400, min_open=True),
+            "SECONDS",
+            "What a row averages, with --stamp.",
+        ),
+        _sided("--launch", "launch", str, "TIME", "A sonde's launch, if its rows have no dates."),
+        _sided("--height", "height_m", Finite(-1e3, 1e5), "METRES", "The height of a table that gives none."),
+        _sided(
+            "--min-quality",
+            "min_quality",
+            Finite(0, 100),
+            "PERCENT",
+            "The least that a wind's own quality may be.",
+        ),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def sheet_hints(given: dict[str, list[Any]]) -> "SheetHints":
+    """Takes its flags out of those given."""
+    from daq.formats.sheet.hints import SheetHints
+
+    columns: dict[str, tuple[str, ...]] = {}
+    for role, name in given.pop("columns", ()):
+        columns[role] = (*columns.get(role, ()), name)
+    missing = tuple(given.pop("missing", ()))
+    single = {name: given.pop(name)[-1] for name in vars(SheetHints()) if given.get(name)}
+    return SheetHints(columns, missing=missing, **single)
+
+
+@click.command(cls=FileCommand)
 @click.argument("paths", metavar="A...", nargs=-1, required=True, type=PATH)
 @click.argument("b", type=PATH)
 @click.option("--out", type=PATH, default="compare.png", show_default=True, help="The plot: PNG or PDF.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the table.")
 @value_option("--tolerance", "tolerance_s", Finite(0), "SECONDS", "The most between paired instants.", 300)
 @value_option("--min-speed", "light_m_s", Finite(0), "M/S", "Lighter winds are given no direction.", 2)
+@click.option(
+    "--quantity",
+    type=click.Choice(["wind", "virtual_temperature", "temperature"]),
+    help="What to compare.  [default: the first of these that both have]",
+)
 @span_options
 @_sided("--stream", "stream", str, "NAME", "Whose products, if a folder has several instruments'.")
-@_sided(
-    "--column", "columns", _role_and_name, "ROLE=NAME", "Name a column, as in speed=WS1. May be repeated."
-)
-@_choice("--speed-unit", list(units.SPEED), "The unit of speed, u and v.")
-@_choice("--height-unit", list(units.HEIGHT), "The unit of height.")
-@_choice("--decimal", ["point", "comma"], "The decimal mark.")
-@_sided("--missing", "missing", str, "TEXT", "A further mark for a missing value. May be repeated.")
-@_choice("--date-order", ["dmy", "mdy", "ymd"], "The order of day, month and year.")
-@_sided("--utc-offset", "utc_offset", _zone, "HOURS", "How far the file's clock is ahead of UTC.")
-@_choice("--stamp", ["start", "centre", "end", "instant"], "What a row's time marks.")
-@_sided(
-    "--period", "period_s", Finite(0, 86_400, min_open=True), "SECONDS", "What a row averages, with --stamp."
-)
-@_sided("--launch", "launch", str, "TIME", "A sonde's launch, if its rows have no dates.")
-@_sided("--height", "height_m", Finite(-1e3, 1e5), "METRES", "The height of a table that gives none.")
+@table_options
 @_sided("--height-offset", "height_offset_m", Finite(-1e4, 1e4), "METRES", "Add this to the heights.")
 @_sided("--mode", "mode", click.IntRange(1), "N", "Use only this mode of a PSL file.")
 @_choice(
@@ -94,49 +144,41 @@ def compare(
     as_json: bool,
     tolerance_s: float,
     light_m_s: float,
+    quantity: str | None,
     start: str | None,
     end: str | None,
     **flags: _Sided,
 ) -> None:
     """Compare the winds or temperatures of A with those of a reference, B.
 
-    Each is an aerodaq product or a folder of them, NOAA PSL winds or RASS, Scintec FORMAT-1, or CSV from a mast
-    or a sonde. A may be several product files.
+    Each is an aerodaq product or a folder of them, or a file from a sonde, a mast, a lidar, a sodar or a
+    profiler: `aerodaq info` says what is made of it. A may be several product files.
 
-    The options from --column on describe the CSV files (the last two, the PSL files). For one side alone,
+    The options from --column on describe tables (the last two, the PSL files). For one side alone,
     start the value with a: or b:, as in --utc-offset b:-6.
     """
     if out.suffix.lower() not in (".png", ".pdf"):
         raise click.UsageError(f"--out {out}: the name must end in .png or .pdf")
 
     from daq.formats.archive import TimeSpan
+    from daq.formats.identity import identify
     from services.offline.compare import report
     from services.offline.compare.figure import save_figure
     from services.offline.compare.matching import match
     from services.offline.compare.side import ComparedFile
-    from services.offline.compare.sources import file_kind, measure, read_pair
+    from services.offline.compare.sources import measure, read_pair
 
     (a, *more), span = paths, TimeSpan.of(start, end, "--")
-    if more and (other := next((each for each in paths if file_kind(each) != "netcdf"), None)):
+    if more and (other := next((each for each in paths if identify(each).kind != "product"), None)):
         raise click.UsageError(f"{other}: only aerodaq's products can be given several at a time")
     sources: list[ComparedFile] = []
-    for path, given in zip((a, b), _by_side(flags, {"a": file_kind(a), "b": file_kind(b)}), strict=True):
-        columns, missing = dict(given.pop("columns", ())), tuple(given.pop("missing", ()))
-        last = {name: values[-1] for name, values in given.items()}
-        height_offset_m, mode = last.pop("height_offset_m", None), last.pop("mode", None)
-        rass_column = last.pop("rass_column", "T")
-        archive = tuple(() if sources else more), last.pop("stream", None), span
+    kinds = {"a": identify(a).kind, "b": identify(b).kind}
+    for path, given in zip((a, b), _by_side(flags, kinds), strict=True):
+        hints, last = sheet_hints(given), {name: values[-1] for name, values in given.items()}
         sources.append(
-            ComparedFile(
-                path,
-                SheetHints(columns, missing=missing, **last),
-                height_offset_m,
-                mode,
-                rass_column,
-                *archive,
-            )
+            ComparedFile(path, hints, more_paths=tuple(() if sources else more), span=span, **last)
         )
-    measured = measure(*sources)
+    measured = quantity or measure(*sources)
     pairs = match(*read_pair(sources[0], sources[1], measured), tolerance_s)
     if measured == "wind":
         quantities = report.wind_quantities(pairs, light_m_s)
@@ -148,18 +190,20 @@ def compare(
     )
 
 
-def _by_side(flags: dict[str, _Sided], kinds: dict[str, str]) -> list[dict[str, list[Any]]]:
-    """Refuses a flag that would do nothing."""
+def _by_side(flags: dict[str, _Sided], kinds: Mapping[str, str]) -> list[dict[str, list[Any]]]:
+    """Refuses a flag that would do nothing. A value for one side outweighs one for both."""
     given: dict[str, dict[str, list[Any]]] = {side: {} for side in kinds}
     for name, values in flags.items():
         flag = next(param.opts[0] for param in compare.params if param.name == name)
-        suited = [side for side, kind in kinds.items() if kind == _FILE_KINDS.get(name, "csv")]
-        for side, value in values:
+        wanted = _FILE_KINDS.get(name, ["table"])
+        suited = [side for side, kind in kinds.items() if kind in wanted]
+        for side in (None, *kinds) if name not in ("columns", "missing") else ():
+            warn_of_repeat(flag, [value for each, value in values if each == side])
+        for side, value in sorted(values, key=lambda each: each[0] is not None):
             if not (side or suited) and name in _FOR_ANY_FILE:
                 raise click.UsageError(f"say which file {flag} is for: a:{value} or b:{value}")
             if name not in _FOR_ANY_FILE and not (side in suited if side else suited):
-                wanted = _FILE_KINDS.get(name, "csv").upper()
-                raise click.UsageError(f"{flag} describes a {wanted} file, and is given for none")
+                raise click.UsageError(f"{flag} describes {_KIND_WORDS[wanted[0]]}, and is given for none")
             if name == "height_offset_m" and not side and len(suited) == 2:
                 raise click.UsageError(f"say which file {flag} is for: a:{value} or b:{value}")
             for each in [side] if side else suited:

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 
 import click
 
-from services.ui.cli.options import PATH, station_file
+from services.ui.cli.options import PATH, WatchfulGroup, station_file
 
 if TYPE_CHECKING:
     from daq.bus.keys import Keyring
 
 
-@click.group()
+@click.group(cls=WatchfulGroup)
 def keys() -> None:
     """Make and revoke the keys that the bus and control port need off loopback."""
 

@@ -8,14 +8,14 @@ import click
 
 from daq.errors import InputError
 from services.ui.cli import link_decode, link_simulate
-from services.ui.cli.options import PATH
+from services.ui.cli.options import PATH, WatchfulGroup
 from services.ui.cli.remote import connected, json_option
 
 if TYPE_CHECKING:
     from daq.client import Connection
 
 
-@click.group()
+@click.group(cls=WatchfulGroup)
 def link() -> None:
     """Use and plan the meteor-burst link."""
 

@@ -1,11 +1,16 @@
 """Argument types that commands share."""
 
 import math
-from collections.abc import Callable
+import os
+import re
+from collections.abc import Callable, Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import click
+
+from daq.errors import InputError
 
 PATH = click.Path(path_type=Path)
 FOLDER = click.Path(path_type=Path, file_okay=False)
@@ -21,6 +26,46 @@ class Finite(click.FloatRange):
         return number
 
 
+class FileCommand(click.Command):
+    """A command that reads users' files."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            place = re.split("[:,] ", str(error))[0]
+            if place == "no overlap" or (os.path.isfile(place) and not place.endswith(".toml")):  # noqa: PTH113
+                raise InputError(f"{error}\n{SEE_INFO}") from None
+            raise
+
+
+class WatchfulGroup(click.Group):
+    """Of a flag that is given twice, click takes the last value and says nothing."""
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, rest = super().resolve_command(ctx, args)
+        single = (each for each in (command.params if command else ()) if isinstance(each, click.Option))
+        for option in single:
+            if not (option.multiple or option.count):
+                warn_of_repeat(option.opts[0], list(_values_given(option, rest)))
+        return name, command, rest
+
+
+def _values_given(option: click.Option, words: list[str]) -> Iterator[str]:
+    for word, following in pairwise([*words, ""]):
+        flag, equals, value = word.partition("=")
+        if flag in option.opts + option.secondary_opts:
+            yield flag if option.is_flag else value if equals else following
+
+
+def warn_of_repeat(flag: str, values: list[Any]) -> None:
+    if len(set(values)) > 1:
+        click.echo(f"WARNING: {flag} is given {len(values)} times; the last, {values[-1]}, is used", err=True)
+
+
+SEE_INFO = "`aerodaq info FILE` shows what is made of a file."
 SECONDS = Finite(0, min_open=True)
 station_file = click.argument("path", metavar="STATION.toml", type=PATH)
 http_port = click.option(
@@ -42,10 +87,22 @@ def processing_options(command: Callable[..., None]) -> Callable[..., None]:
     options = [
         click.option("--as", "chain", metavar="CHAIN", help="The chain to run, in place of those recorded."),
         click.option("--config", type=PATH, help="A station file, or a file with [processing] or [pulses]."),
-        value_option("--average", "average_s", Finite(1, 86_400), "SECONDS", "Averaging window."),
+        value_option(
+            "--average", "average_s", Finite(0, 86_400, min_open=True), "SECONDS", "Averaging window."
+        ),
         click.option(
             "--set", "assignments", multiple=True, metavar="KEY=VALUE", help="Set a processing key."
         ),
+    ]
+    command = recording_options(command)
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def recording_options(command: Callable[..., None]) -> Callable[..., None]:
+    """What a recording may not say of itself."""
+    options = [
         click.option("--rate", "rate_hz", type=Finite(1e-3, 1e12), metavar="HZ", help="Samples a second."),
         value_option("--frequency", "frequency_hz", Finite(0, 1e12), "HZ", "The radio frequency at 0 Hz."),
         click.option("--start", metavar="TIME", help="When the recording starts, in UTC."),

@@ -11,6 +11,7 @@ from services.ui.cli.options import (
     FOLDER,
     PATH,
     SECONDS,
+    FileCommand,
     http_port,
     only_option,
     processing_options,
@@ -121,7 +122,7 @@ def run(path: Path, only: list[str]) -> None:
     sys.exit(supervise(station.load(path), only))
 
 
-@click.command()
+@click.command(cls=FileCommand)
 @click.argument("inputs", metavar="RECORDING...", nargs=-1, required=True, type=PATH)
 @value_option("--speed", "speed", str, "X|max", "Times real time, or as fast as can be.", "1")
 @value_option("--out", "out", FOLDER, "DIRECTORY", "Folder for the products and logs.", "replay")

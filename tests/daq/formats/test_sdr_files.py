@@ -160,6 +160,21 @@ def test_brams(tmp_path, stamped):
     assert (recording.total_samples, header.settings) == (6000, {"frequency_hz": 49.969e6})
 
 
+@pytest.mark.parametrize(("lost", "true_hz"), [(0, 6048), (0, 6048.6), (150, 6048), (1008, 6048)])
+def test_stamps_that_jitter_are_fitted_and_only_a_step_is_a_gap(tmp_path, lost, true_hz):
+    frames = 1008 * np.arange(600)
+    times_s = (frames + lost * (frames >= 1008 * 250)) / true_hz + np.random.default_rng(lost).uniform(
+        0, 0.026, 600
+    )
+    stamps = np.c_[frames, START_NS // 1000 + (times_s * 1e6).astype(int)].astype("<u8").tobytes()
+    contents = riff(chunk(b"data", bytes(2 * 1008 * 600)), chunk(b"BRA2", stamps), channels=1, rate=6048)
+    recording = opened(tmp_path / "a.wav", contents)
+    *_, last = recording.blocks()
+    assert len(recording.headers()) == 1 + bool(lost)
+    assert float(last.header.rate_hz) == pytest.approx(true_hz, abs=0.2 * (true_hz != 6048))
+    assert last.end_sample - 1008 * 600 == pytest.approx(lost, abs=25 * bool(lost))
+
+
 def test_chunks_that_a_kiwisdr_lost_are_a_gap(tmp_path):
     before, after = opened(tmp_path / KIWI_NAME, kiwi([9000, 10, 20, 30, 70, 80, 90])).blocks()
     assert (before.header.time_ns, before.end_sample) == (START_NS, 40)

@@ -1,0 +1,26 @@
+"""TOA5 files of Campbell Scientific's loggers: a title, then rows of names, units and processing."""
+
+import re
+
+from daq.formats.sheet.cells import line_with, separator_of
+from daq.formats.sheet.hints import Dialect, SheetHints
+from daq.formats.sheet.labels import Label, read_label
+
+_LOGGERS_STAMP = re.compile(r'"?\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d+)?"?[,;\t|]')
+_NUMBERING = re.compile(
+    r"(?<=_D)[1U](?=_WVT)|(?<=\w)\(\d+\)"
+)  # of a method or an array's element, not a height
+
+
+def dialect(head: list[str]) -> Dialect | None:
+    if (at := line_with(head[:20], r"^TOA5\b")) is None or len(head) < at + 5:
+        return None
+    # The logger stamps a mean at its end. A program that rewrote the stamps may have moved them.
+    is_loggers = _LOGGERS_STAMP.match(head[at + 4]) and re.search("Avg|WVc", head[at + 3])
+    assumed = {"stamp": "a time ends its period, as this logger writes it (--stamp)"} if is_loggers else {}
+    stated = SheetHints(stamp="end" if is_loggers else None)
+    return Dialect("Campbell TOA5", at + 1, separator_of(head[at + 1]), _label, stated, assumed)
+
+
+def _label(name: str) -> Label:
+    return read_label(_NUMBERING.sub("", name))
