@@ -40,6 +40,8 @@ def identify(path: Path) -> FileFormat:
         return _netcdf(path)
     with path.open("rb") as file:
         start = file.read(256)
+    if not start:
+        raise UnreadFormat(f"{path}: the file is empty; copy it again")
     if start[:4] in (b"PK\3\4", b"\xd0\xcf\x11\xe0"):
         raise UnreadFormat(f"{path}: this is a workbook or an archive; save the sheet as CSV, or unpack it")
     if start[:7] == b'"TOB1",' or start[:7] == b'"TOB3",':

@@ -13,13 +13,14 @@ _NUMBERING = re.compile(
 
 
 def dialect(head: list[str]) -> Dialect | None:
-    if (at := line_with(head[:20], r"^TOA5\b")) is None or len(head) < at + 5:
+    at = line_with(head[:20], r"\bTIMESTAMP\b")
+    if not at or len(head) < at + 4 or line_with(head[:at], r"\bTOA5\b") is None:
         return None
     # The logger stamps a mean at its end. A program that rewrote the stamps may have moved them.
-    is_loggers = _LOGGERS_STAMP.match(head[at + 4]) and re.search("Avg|WVc", head[at + 3])
+    is_loggers = _LOGGERS_STAMP.match(head[at + 3]) and re.search("Avg|WVc", head[at + 2])
     assumed = {"stamp": "a time ends its period, as this logger writes it (--stamp)"} if is_loggers else {}
     stated = SheetHints(stamp="end" if is_loggers else None)
-    return Dialect("Campbell TOA5", at + 1, separator_of(head[at + 1]), _label, stated, assumed)
+    return Dialect("Campbell TOA5", at, separator_of(head[at]), _label, stated, assumed)
 
 
 def _label(name: str) -> Label:

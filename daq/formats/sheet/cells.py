@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -26,7 +27,9 @@ def separator_of(line: str) -> str:
 
 def plain(line: str) -> str:
     """A title line as its program wrote it, without the quotes and empty cells that a spreadsheet adds."""
-    return re.sub(r"(?<!\d),|,(?!\d)|[;\t|]", " ", line.replace('"', "")).strip()
+    return re.sub(
+        r"(?<!\d),|,(?!\d)|[;\t|]", " ", unicodedata.normalize("NFKC", line).replace('"', "")
+    ).strip()
 
 
 def stated(lines: Iterable[str], pattern: str) -> str | None:
@@ -71,4 +74,4 @@ class FixedColumns(NamedTuple):
 
 
 def line_with(head: list[str], pattern: str) -> int | None:
-    return next((at for at, line in enumerate(head) if re.search(pattern, plain(line))), None)
+    return next((at for at, line in enumerate(head) if re.search(pattern, plain(line), re.IGNORECASE)), None)

@@ -31,8 +31,8 @@ def read(path: Path, hints: SheetHints) -> Profiles:
         try:
             if title := _TITLE.search(plain(line.text)):
                 time_s, names = _nominal_s(line, title) - LAUNCH_LEAD_S, []
-            elif header := re.search(_NAMES, plain(line.text)):
-                names, speed = split(line.text, separator := separator_of(line.text)), header[1]
+            elif header := re.search(_NAMES, plain(line.text).upper()):
+                names, speed = split(line.text.upper(), separator := separator_of(line.text)), header[1]
             elif names and (row := _row(line, names, separator)):
                 rows.append([time_s, row["HGHT"], row[speed] * _SPEEDS[speed], row["DRCT"]])
                 check_rows(path, len(rows))

@@ -139,6 +139,10 @@ class ProcessContext:
         self._events[name] = self._status_sequence + 1, time.monotonic()
 
     @property
+    def has_untold_events(self) -> bool:
+        return bool(self._events)
+
+    @property
     def heartbeat_due(self) -> bool:
         return time.monotonic() >= self._next_heartbeat_s
 

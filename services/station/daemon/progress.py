@@ -8,6 +8,7 @@ from daq.bus.ledger import Ledger
 class Progress(msgspec.Struct):
     ledger: Ledger = msgspec.field(default_factory=Ledger)
     unused: int = 0  # samples that were received, but have no part in the products
+    told: tuple[int, int] | None = None  # the lost and the unused samples of which the monitor has heard
 
     series: str = ""  # of the last recording that was read
     made_until: int = 0  # the recorded samples before this have given their products

@@ -104,7 +104,8 @@ class _Worker:
         self._failure, self._refusal, self._needed_from = "", "", -1
         self._raised: set[str] = set()
         self._deletions = 0
-        self._told = outbox.progress.ledger.lost, outbox.progress.unused
+        progress = outbox.progress
+        self._told = progress.told = progress.told or (progress.ledger.lost, progress.unused)
 
     def run(self) -> None:
         context, outbox, has_rewound = self._context, self._outbox, False
@@ -260,6 +261,8 @@ class _Worker:
                 "samples_unused", "samples were received, but no products could be made of them"
             )
         self._told = progress.ledger.lost, progress.unused
+        if not context.has_untold_events:
+            progress.told = self._told
         context.set_fault(
             "processing", time.monotonic() < self._failing_until_s and f"blocks are unusable: {self._failure}"
         )

@@ -6,6 +6,7 @@ Viewers connect here and never to a driver or a worker, so that none of them can
 import logging
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from threading import Thread
 
 from daq.bus.addresses import peer_of
@@ -71,7 +72,8 @@ class _Monitor:
                     target=answer, args=(publisher, call, self._methods), name="pause", daemon=True
                 ).start()
             elif method and method.right == call.right == Right.CONTROL:
-                self._commands.submit(answer, publisher, call, self._methods)
+                with suppress(RuntimeError):  # it is stopping, and the caller gives up in its own time
+                    self._commands.submit(answer, publisher, call, self._methods)
             else:
                 answer(publisher, call, self._methods)
 

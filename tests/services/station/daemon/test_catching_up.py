@@ -215,6 +215,8 @@ def test_an_open_window_whose_recordings_are_gone_is_counted(site):
             site.until_done(context)
     assert 4 * RATE <= context.readings["samples_unused"] <= 4 * RATE + BLOCK
     assert "samples_unused" in context._faults  # and it stands, since no monitor has heard of it
+    with site.worker(resume=True) as successor:
+        wait_for(lambda: "samples_unused" in successor._faults, "the successor to tell of it")
 
 
 def test_an_unrecorded_window_that_a_stop_cuts_keeps_both_parts(site):
