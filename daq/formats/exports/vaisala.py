@@ -2,7 +2,7 @@
 
 import re
 
-from daq.formats.sheet.cells import line_with, separator_of, stated, stated_number
+from daq.formats.sheet.cells import line_with, plain, separator_of, stated, stated_number
 from daq.formats.sheet.hints import Dialect, SheetHints
 from daq.formats.sheet.labels import Label, read_label
 
@@ -34,5 +34,6 @@ def dialect(head: list[str]) -> Dialect | None:
 
 
 def _label(name: str) -> Label:
+    name = plain(name)
     role = next((role for pattern, role in _COLUMNS.items() if re.match(rf"({pattern})( \(|$)", name)), None)
     return read_label(name, role)._replace(above_sea=True) if role else Label(None)

@@ -133,12 +133,12 @@ def _vane_near(table: Table, level_m: float, vanes: dict[float, Column]) -> list
 
 
 def _one_of_each(table: Table, columns: list[Column], only_named: bool = False) -> Table:
-    """Of two booms the first, and of two columns that the user named for one height the last."""
+    """Of two booms the first by name, and of two columns that the user named for one height the last."""
     for role in WIND_ROLES:
         rivals, named = [each for each in columns if each.label.role == role], table.hints.columns.get(role)
         if len(rivals) > 1 and (named or not only_named):
             last = (named if isinstance(named, str) else named[-1]).casefold() if named else ""
-            kept = next((each for each in rivals if each.name.casefold().startswith(last)), rivals[0])
+            kept = min(rivals, key=lambda each: (not each.name.casefold().startswith(last), each.name))
             others = " or ".join(repr(each.name) for each in rivals if each is not kept)
             table.notes.append(
                 f"{kept.name!r} is used, not {others} at the same height (--column {role}=NAME)"
