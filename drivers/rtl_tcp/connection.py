@@ -75,7 +75,8 @@ class RtlTcpLink:
                 raise self.failure(f"no samples for {self._settings.timeout_s:g} s; check the dongle")
             stream.wait(0)
         self._received += filled
-        return data[:filled].reshape(-1, 2)
+        # A view would keep the whole buffer alive in a backlog that counts only the samples.
+        return (data if filled == len(data) else data[:filled].copy()).reshape(-1, 2)
 
     def failure(self, problem: str) -> DeviceError:
         return DeviceError(f"{self._settings.address}: {problem}")
