@@ -17,7 +17,7 @@ from daq.formats.sheet.winds import read_winds
 from daq.formats.soundings import cf, igra, profiler_bufr, wyoming_text
 from daq.formats.text import read_head
 
-Kind = Literal["product", "arrays", "mrr", "psl", "rass", "scintec", "table", "sounding", "profiles"]
+Kind = Literal["product", "arrays", "mrr", "psl", "rass", "scintec", "table", "sounding", "cf", "profiles"]
 
 
 class FileFormat(NamedTuple):
@@ -80,5 +80,5 @@ def _netcdf(path: Path) -> FileFormat:
                 "put its spectra into a Dataset, as the manual's page on your own data shows"
             )
         if cf.has_winds(dataset) and not dataset.data_vars.keys() & LAYOUTS:
-            return FileFormat("netCDF of winds, after ARM or CF", "profiles", cf.read)
+            return FileFormat("netCDF of winds, after ARM or CF", "cf", cf.read)
     return FileFormat("netCDF", "arrays")

@@ -24,4 +24,6 @@ def dialect(head: list[str]) -> Dialect | None:
 
 
 def _label(name: str) -> Label:
+    if element := re.search(r"WVc\(([2-9])\)", name):  # a speed, its direction, and then deviations
+        return read_label(_NUMBERING.sub("", name), "direction") if element[1] == "2" else Label(None)
     return read_label(_NUMBERING.sub("", name))

@@ -22,7 +22,7 @@ def dialect(head: list[str]) -> Dialect | None:
     if at is None:
         return None
     heights_m = [float(each) for each in re.findall(r"\d+", stated(head[:at], r"Altitudes.*?=(.*)") or "")]
-    zone = stated(head[:at], r"timezone\W*(UTC[-+]?[\d:]*)")
+    zone = (stated(head[:at], r"timezone\W*(.*)") or "").replace(" ", "") or None
     stamp = "start" if re.search("(start|beginning) of interval", head[at]) else "end"
     assumed = {"stamp": f"a time marks the {stamp} of its period, as this lidar writes it (--stamp)"}
     assumed |= {"utc_offset": f"the zone is {zone}, as the file says (--utc-offset)"} if zone else {}

@@ -1,11 +1,11 @@
 """What the user, or a known format, says about a table where its columns do not."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
 from daq.formats.profiles import Platform
-from daq.formats.sheet.labels import Label, read_label
+from daq.formats.sheet.labels import Labeller, read_label
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Dialect:
     name: str
     header: int  # the index of the line of names, or else of the line above the rows
     separator: str
-    label: Callable[[str], Label] = read_label  # of a name, with what the unit rows add in brackets
+    label: Labeller = read_label  # of a name, with what the unit rows add in brackets
     stated: SheetHints = SheetHints()
     assumed: Mapping[str, str] = field(default_factory=dict)  # a note on each hint, unless the user gives it
     names: list[str] | None = None

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 from typing import NamedTuple
 
 from daq.formats.sheet import units
@@ -40,7 +41,7 @@ _UNITS = {
 }
 _OTHER_QUANTITY = re.compile(
     r"\b(std\w*|sd|dev\w*|sig\w*|var|variance|max\w*|min|minimum|gusts?|peak|err\w*|uncertainty|count|flag|qc|"
-    r"quality|rejected|dispersion|turbulence|ti|availability|z.wind|vert|tmx|tmn|"
+    r"quality|rejected|dispersion|turbulence|ti|availability|z.wind|vert|tmx|tmn|smm|"
     r"vertical|w|radial|ascent|rise|sound|shear|to|towards?|mag|magnetic|batt\w*|temp\w*|zone)\b"
 )
 _REMARKS = re.compile(
@@ -61,6 +62,9 @@ class Label(NamedTuple):
     height_m: float | None = None
     bare_number: bool = False  # height_m is a number with no unit, as in WS_40
     above_sea: bool = False
+
+
+Labeller = Callable[[str], Label]
 
 
 def read_label(name: str, role: str | None = None) -> Label:

@@ -56,7 +56,7 @@ def _decimal_mark(table: Table, column: Column) -> str:
     doubtful = next((cell for cell in column.cells if _EITHER.fullmatch(cell)), None)
     if doubtful is None:
         return "."
-    if column.label.role in WIND_ROLES:  # no wind reaches a thousand
+    if column.label.role in (*WIND_ROLES, "power"):  # no wind reaches a thousand, and a power's scale is free
         return doubtful[-4]
     marks = {_shown_mark(other) for other in table.columns if other.label.role in WIND_ROLES} - {""}
     if len(marks) == 1:

@@ -13,10 +13,11 @@ from daq.formats.exports import dialect_of
 from daq.formats.profiles import check_rows
 from daq.formats.sheet.cells import NUMBER, SEPARATORS, FixedColumns, split
 from daq.formats.sheet.hints import Dialect, SheetHints
-from daq.formats.sheet.labels import TEMPERATURE_ROLES, WIND_ROLES, Label, read_label
+from daq.formats.sheet.labels import TEMPERATURE_ROLES, WIND_ROLES, Label, Labeller, read_label
 from daq.formats.text import HEAD_LINES, read_lines
 
 _LINES_BELOW = 200  # a line of names, in which a better one, or its rows, may come
+_MEASURED = (*WIND_ROLES, *TEMPERATURE_ROLES, "power")
 _QUALITY_MARK = re.compile(r"quality|flag|avail|(?<![a-z])qc(?![a-z])", re.IGNORECASE)
 
 
@@ -51,13 +52,14 @@ class Table:
         return InputError(f"{self.path}, line {line}, column {column.name!r}: {cell[:40]!r} {problem}")
 
 
-def read_table(path: Path, given: SheetHints) -> Table:
+def read_table(path: Path, given: SheetHints, label: Labeller = read_label) -> Table:
+    """`label` is for a table of no known format."""
     named = {
         role: [names] if isinstance(names, str) else list(names) for role, names in given.columns.items()
     }
     with closing(read_lines(path)) as lines:
         head = list(islice(lines, HEAD_LINES))
-        dialect = dialect_of(head) or _plain_dialect(path, head, named)
+        dialect = dialect_of(head) or _plain_dialect(path, head, named, label)
         at, separator = dialect.header, dialect.separator
         fixed = FixedColumns.of(head[at], head[at + 1 :][:_LINES_BELOW]) if separator == " " else None
         names = dialect.names or split(head[at].lstrip("#"), separator)
@@ -67,9 +69,9 @@ def read_table(path: Path, given: SheetHints) -> Table:
         rows = _rows(path, chain(head[at + 1 :], lines), separator, at + 1, fixed)
         full_names, first = _add_unit_rows(path, names, rows)
         columns = {
-            index: Column(full_name, label, [])
+            index: Column(full_name, found, [])
             for index, (name, full_name) in enumerate(zip(names, full_names, strict=True))
-            if (label := _label(name, full_name, named, dialect)).role
+            if (found := _label(name, full_name, named, dialect.label)).role
         }
         notes = [note for hint, note in dialect.assumed.items() if getattr(given, hint) is None]
         table = Table(path, dialect, given.over(dialect.stated), head[:at], [*columns.values()], [], notes)
@@ -83,15 +85,15 @@ def read_table(path: Path, given: SheetHints) -> Table:
     return table
 
 
-def _label(name: str, full_name: str, named: dict[str, list[str]], dialect: Dialect | None = None) -> Label:
-    label = dialect.label(full_name) if dialect else read_label(full_name)
+def _label(name: str, full_name: str, named: dict[str, list[str]], labeller: Labeller) -> Label:
+    label = labeller(full_name)
     for role, wanted in named.items():
         if {each.strip().casefold() for each in wanted} & {name.casefold(), full_name.casefold()}:
             return label if label.role == role else read_label(full_name, role)
     return Label(None) if label.role in named else label
 
 
-def _plain_dialect(path: Path, head: list[str], named: dict[str, list[str]]) -> Dialect:
+def _plain_dialect(path: Path, head: list[str], named: dict[str, list[str]], label: Labeller) -> Dialect:
     """The line and separator that give most known names. Blanks separate only if nothing else does."""
     candidates: list[tuple[bool, bool, int, int, str]] = []
     for at, line in enumerate(head):
@@ -100,15 +102,19 @@ def _plain_dialect(path: Path, head: list[str], named: dict[str, list[str]]) -> 
         for separator in filter(line.__contains__, SEPARATORS):
             names = split(line.lstrip("#"), separator)
             if separator != " " or not any(map(NUMBER.fullmatch, names)):
-                roles = {_label(name, name, named).role for name in names if not NUMBER.fullmatch(name)}
-                if len(roles - {None}) > 1 and roles.intersection(WIND_ROLES + TEMPERATURE_ROLES):
+                roles = {
+                    _label(name, name, named, label).role for name in names if not NUMBER.fullmatch(name)
+                }
+                if len(roles - {None}) > 1 and roles.intersection(_MEASURED):
                     candidates.append((separator != " ", line[0] != "#", len(roles - {None}), at, separator))
+    if not candidates and label is not read_label:
+        raise InputError(f"{path}: no line names the columns; begin the file with time,power")
     if not candidates:
         raise InputError(
             f"{path}: not a known format, and no line among the first {HEAD_LINES} names columns of time and "
             "wind; name them as in --column time=NAME --column speed=NAME --column direction=NAME"
         )
-    return Dialect("a table", *max(candidates, key=lambda candidate: candidate[:3])[-2:])
+    return Dialect("a table", *max(candidates, key=lambda candidate: candidate[:3])[-2:], label)
 
 
 def _rows(

@@ -24,6 +24,10 @@ _NAMED_ZONE = re.compile(
     r"\b(?:UTC|GMT)(?:\s*[-+]\s*\d\d?(?:\.\d+|:?\d\d)?)?|\b(?:[A-Z]{1,2}[SD]T|[CEW]ET|MES?Z)\b"
 )
 _CLOCK_ALONE = re.compile(r"(\d\d?(:\d\d)*([.,]\d+)?|\d{3,6})\s*[a-z. ]*([-+][\d:]+)?", re.IGNORECASE)
+_SAID_STAMP = re.compile(
+    r"stamp.*\b(beginning|start|middle|end) of (?:the |each )?(?:averaging )?(?:interval|period|time step)",
+    re.IGNORECASE,
+)
 _LOCAL = re.compile(r"\b(local|lt|lst|ortszeit)\b", re.IGNORECASE)
 
 
@@ -35,14 +39,23 @@ def read_periods(table: Table) -> tuple[np.ndarray, np.ndarray]:
     column = table.find("time") or start or end
     time_s = _row_times(table, column)
     stamp = table.hints.stamp or (column.label.role if column and column in (start, end) else None)
-    if stamp is None and table.hints.period_s:
-        raise InputError(f"{table.path}: which part of the period does a time mark? Give --stamp")
+    if not stamp and (said := _SAID_STAMP.search("\n".join([*table.titles, column.name if column else ""]))):
+        stamp = {"end": "end", "middle": "centre"}.get(said[1].lower(), "start")
+        table.notes.append(f"a time marks the {stamp} of its period, as the file says (--stamp)")
+    return periods_around(table.path, time_s, stamp, table.hints.period_s)
+
+
+def periods_around(
+    path: Path, time_s: np.ndarray, stamp: str | None, period_s: float | None
+) -> tuple[np.ndarray, np.ndarray]:
+    if stamp is None and period_s:
+        raise InputError(f"{path}: which part of the period does a time mark? Give --stamp")
     if stamp in (None, "instant"):
         return time_s, time_s
     steps = np.diff(np.unique(time_s[np.isfinite(time_s)]))
-    if not (table.hints.period_s or len(steps)):
-        raise InputError(f"{table.path}: a single time does not show the averaging period; give --period")
-    period_s = table.hints.period_s or float(np.quantile(steps, 0.5, method="lower"))
+    if not (period_s or len(steps)):
+        raise InputError(f"{path}: a single time does not show the averaging period; give --period")
+    period_s = period_s or float(np.quantile(steps, 0.5, method="lower"))
     start_s = time_s - period_s * {"start": 0, "centre": 0.5, "end": 1}[stamp]
     return start_s, start_s + period_s
 
@@ -111,10 +124,11 @@ def _since_launch(table: Table, column: Column) -> np.ndarray:
         if not column.label.unit:
             table.notes.append(f"{column.name!r} names no unit, and is taken as seconds since the launch")
         return launched_s + read_numbers(table, column) * units.DURATION[column.label.unit or "s"].factor
+    hours = "0:" * ("mm:ss" in column.name.lower().replace("hh:mm", ""))
     for cell in column.cells:
-        if not re.fullmatch(r"\d\d?(:\d\d){2}([.,]\d+)?", cell):
+        if not re.fullmatch(r"\d\d?:\d{1,3}:\d\d([.,]\d+)?", hours + cell):
             raise table.error(column, cell, "is not hh:mm:ss; write it so, or as seconds")
-    parts = np.array([cell.replace(",", ".").split(":") for cell in column.cells], float)
+    parts = np.array([(hours + cell).replace(",", ".").split(":") for cell in column.cells], float)
     clock_s = parts @ [3600, 60, 1]
     if column.label.role == "elapsed" or clock_s[0] == 0:
         return launched_s + clock_s
@@ -190,14 +204,18 @@ def _days(table: Table, column: Column, cells: dict[str, str]) -> dict[str, int]
 def _column_offset_s(table: Table, column: Column) -> float:
     """For times with no zone of their own."""
     if table.hints.utc_offset:
-        return spelling.offset_s(table.hints.utc_offset)
+        return _offset_s(table, table.hints.utc_offset)
     name = column.name.replace("_", " ").upper()
     zones = [zone for zone in _NAMED_ZONE.findall(name) if zone not in ("LAST", "TEST")]
     if _LOCAL.search(name) and not re.search(r"\d", "".join(zones)):
         raise InputError(f"{table.path}: {column.name!r} is local time; give --utc-offset")
     if zones:
         return _offset_s(table, zones[0])
-    titles = "\n".join(table.titles)
+    titles = re.sub(
+        r"(?i)\b(?:offset from UTC|UTC offset)[^\d\n+-]{0,12}([-+]?)(?=\d)",
+        lambda found: f"UTC{found[1] or '+'}",
+        "\n".join(table.titles),
+    )
     if len(stated := set(_NAMED_ZONE.findall(titles)) - {"MAST", "TEST", "EAST", "WEST"}) == 1:
         table.notes.append(f"times are taken as {min(stated)}, which the title names (--utc-offset)")
         return _offset_s(table, min(stated))
@@ -211,7 +229,7 @@ def _offset_s(table: Table, zone: str) -> float:
     try:
         return spelling.offset_s(re.sub(r"\s", "", zone))
     except ValueError:
-        if table.hints.utc_offset:
+        if table.hints.utc_offset and table.hints.utc_offset != zone:
             return spelling.offset_s(table.hints.utc_offset)
         raise InputError(
             f"{table.path}: the zone {zone!r} is unknown or ambiguous; give --utc-offset"

@@ -1,6 +1,7 @@
 """Winds from a table in long form (a row for each time and height) or wide form (columns for each height)."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from daq.formats.profiles import MAX_SPEED_M_S, Profiles, counted, speed_and_dir
 from daq.formats.sheet import units
 from daq.formats.sheet.hints import SheetHints
 from daq.formats.sheet.labels import WIND_ROLES
-from daq.formats.sheet.numbers import read_numbers
+from daq.formats.sheet.numbers import is_missing, read_numbers
 from daq.formats.sheet.table import Column, Table, read_table
 from daq.formats.sheet.times import read_periods
 
@@ -102,16 +103,20 @@ def _levels(table: Table, height: Column | None) -> list[tuple[float | np.ndarra
             levels.setdefault(column.label.height_m * factor, []).append(column)
     if height and len(levels) < 2:
         return [(read_heights(table, height), _one_of_each(table, table.columns, only_named=True))]
-    if not levels:
+    if not winds:
+        raise InputError(f"{table.path}: no column holds a mean wind; give --column speed=NAME")
+    are_numbered = all(each.label.bare_number for each in winds if each.label.height_m is not None)
+    if not levels or (
+        are_numbered and sorted(levels) == list(range(1, len(levels) + 1))
+    ):  # sensors, not heights
         raise InputError(
             f"{table.path}: no column gives the height; give --height METRES or --column height=NAME, "
             "or name the columns like speed_40m"
         )
     vanes = {
-        level: each
+        level: min(own, key=partial(_rank, table))
         for level, columns in levels.items()
-        for each in columns[::-1]
-        if each.label.role == "direction"
+        if (own := [each for each in columns if each.label.role == "direction"])
     }
     used = {
         level: columns + _vane_near(table, level, vanes)
@@ -120,7 +125,8 @@ def _levels(table: Table, height: Column | None) -> list[tuple[float | np.ndarra
     }
     for column in winds:
         if column.label.role != "quality" and not any(column in columns for columns in used.values()):
-            table.notes.append(f"{column.name!r} is left out, having no height or no speed at its height")
+            cause = "it has no height" if column.label.height_m is None else "no anemometer needs it"
+            table.notes.append(f"{column.name!r} is left out, since {cause}")
     return [(level, _one_of_each(table, columns)) for level, columns in (used or levels).items()]
 
 
@@ -133,18 +139,24 @@ def _vane_near(table: Table, level_m: float, vanes: dict[float, Column]) -> list
 
 
 def _one_of_each(table: Table, columns: list[Column], only_named: bool = False) -> Table:
-    """Of two booms the first by name, and of two columns that the user named for one height the last."""
     for role in WIND_ROLES:
         rivals, named = [each for each in columns if each.label.role == role], table.hints.columns.get(role)
         if len(rivals) > 1 and (named or not only_named):
-            last = (named if isinstance(named, str) else named[-1]).casefold() if named else ""
-            kept = min(rivals, key=lambda each: (not each.name.casefold().startswith(last), each.name))
+            kept = min(rivals, key=partial(_rank, table))
             others = " or ".join(repr(each.name) for each in rivals if each is not kept)
             table.notes.append(
                 f"{kept.name!r} is used, not {others} at the same height (--column {role}=NAME)"
             )
             columns = [each for each in columns if each is kept or each.label.role != role]
     return replace(table, columns=columns)
+
+
+def _rank(table: Table, column: Column) -> tuple[bool, bool, bool, str]:
+    """The column that the user named last goes first. Then one that works, a mean, and the first by name."""
+    named = table.hints.columns.get(column.label.role or "", "")
+    last = (named if isinstance(named, str) else named[-1]).casefold()
+    is_dead = all(is_missing(cell, table) for cell in column.cells)
+    return not column.name.casefold().startswith(last), is_dead, "(Smp)" in column.name, column.name
 
 
 def _wind(table: Table) -> tuple[np.ndarray, np.ndarray]:

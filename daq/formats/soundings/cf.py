@@ -11,15 +11,16 @@ from daq.formats.arrays import open_arrays
 from daq.formats.profiles import MAX_SPEED_M_S, Profiles, check_rows, counted, speed_and_direction
 from daq.formats.sheet import units
 from daq.formats.sheet.hints import SheetHints
+from daq.formats.sheet.times import periods_around
 
 _NAMES = {  # in order of preference
     "speed": ("wind_speed", "wspd"),
-    "direction": ("wind_from_direction", "wind_direction", "wdir", "deg"),
+    "direction": ("wind_from_direction", "wind_to_direction", "wind_direction", "wdir", "deg"),
     "u": ("eastward_wind", "u_wind"),
     "v": ("northward_wind", "v_wind"),
     "height": ("height", "altitude", "alt", "geopotential_height", "gpsalt"),
 }
-_SEA_LEVEL = re.compile(r"altitude|geopot|sea.level|\ba?msl\b", re.IGNORECASE)
+_SEA_LEVEL = re.compile(r"^(gps)?alt |altitude|geopot|sea.level|\ba?msl\b", re.IGNORECASE)
 _GROUND = re.compile(r"ground|surface|\bagl\b", re.IGNORECASE)
 
 
@@ -27,105 +28,117 @@ def has_winds(dataset: xr.Dataset) -> bool:
     return bool(_wind_variables(dataset))
 
 
-def read(path: Path, _: SheetHints) -> Profiles:
+def read(path: Path, hints: SheetHints) -> Profiles:
     with open_arrays(path) as dataset:
-        first, second = wind = _wind_variables(dataset)
+        first, second = _wind_variables(dataset)
         check_rows(path, first.size)
-        heights = [
-            each for each in _named(dataset, "height") if each.ndim and set(each.dims) <= set(first.dims)
-        ]
-        times = [
-            each for each in _all(dataset) if each.dtype.kind == "M" and set(each.dims) <= set(first.dims)
-        ]
+        on_grid = [each for each in _all(dataset) if set(each.dims) <= set(first.dims)]
+        heights = [each for each in _named(on_grid, "height") if each.ndim or each.name == "height"]
+        times = [each for each in on_grid if each.dtype.kind == "M"]
         if not (heights and times):
-            raise InputError(
-                f"{path}: {first.name} has no {'time with dates' if heights else 'height'}; add it as a coordinate"
-            )
-        height, time = heights[0], max(times, key=lambda each: (each.size, each.name == "time"))
+            lacking = "time with dates" if heights else "height"
+            raise InputError(f"{path}: {first.name} has no {lacking}; add it as a coordinate")
+        height, time = (
+            max(heights, key=np.ndim),
+            max(times, key=lambda each: (each.size, each.name == "time")),
+        )
         notes = list[str]()
-
-        def flat(variable: xr.DataArray) -> np.ndarray:
-            return variable.variable.set_dims(dict(first.sizes)).values.ravel()
-
-        is_polar = first.name in [each.name for each in _named(dataset, "speed")]
-        values = [
-            flat(each)
-            * _factor(path, each, units.ANGLE if is_polar and each is second else units.SPEED, notes)
-            for each in wind
-        ]
-        speed, direction = values if is_polar else speed_and_direction(*values)
-        is_rejected = np.zeros(first.size, bool)
-        for mark in _marks(dataset, wind, first):
-            is_marked = np.isfinite(speed) & ~is_rejected & (flat(mark) != _good_value(mark))
-            notes += counted(f"winds left out by the file's {mark.name}", is_marked)
-            is_rejected |= is_marked
-        is_impossible = (speed < 0) | (speed > MAX_SPEED_M_S) | (abs(direction) > 360)
-        notes += counted("impossible winds taken as missing", is_impossible)
+        speed, direction = _wind(path, on_grid, first, second, notes)
         bounds = dataset.get(time.attrs.get("bounds", ""))
-        ends = (
-            [time, time] if bounds is None or bounds.dtype.kind != "M" else [bounds[..., 0], bounds[..., 1]]
-        )
-        start_s, end_s = ((flat(each) - np.datetime64(0, "s")) / np.timedelta64(1, "s") for each in ends)
-        height_m, words = (
-            flat(height) * _factor(path, height, units.HEIGHT, notes),
-            f"{height.name} {height.attrs}",
-        )
+        if bounds is None or bounds.dtype.kind != "M":
+            start_s, end_s = periods_around(path, _seconds(time, first), hints.stamp, hints.period_s)
+        else:
+            start_s, end_s = _seconds(bounds[..., 0], first), _seconds(bounds[..., 1], first)
+        height_m = _flat(height, first) * _factor(path, height, units.HEIGHT, notes)
+        words = f"{height.name} {[height.attrs.get(key) for key in ('standard_name', 'long_name', 'units')]}"
+        altitudes = (each for each in _named(on_grid, "height") if not each.ndim and each.name != "height")
         return Profiles(
             start_s,
             end_s,
             np.where(height_m < -500, np.nan, height_m),
-            np.where(is_rejected | is_impossible, np.nan, speed),
+            speed,
             direction,
-            above_sea=bool(height.name in ("alt", "gpsalt") or _SEA_LEVEL.search(words))
-            and not _GROUND.search(words),
+            above_sea=bool(_SEA_LEVEL.search(words)) and not _GROUND.search(words),
             notes=notes,
-            altitude_m=next(
-                (
-                    float(each)
-                    for each in _named(dataset, "height")
-                    if not each.ndim and each.name != "height"
-                ),
-                np.nan,
-            ),
+            altitude_m=next(map(float, altitudes), np.nan),
             platform="balloon" if height.dims == time.dims and time.size > 1 else None,
             variables=(str(first.name), str(second.name)),
         ).placed()
+
+
+def _wind(
+    path: Path, on_grid: list[xr.DataArray], first: xr.DataArray, second: xr.DataArray, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    one = _flat(first, first) * _factor(path, first, units.SPEED, notes)
+    if _named([first], "speed"):
+        turn_deg = 180 * (second.attrs.get("standard_name") == "wind_to_direction")
+        speed, direction = one, _flat(second, first) * _factor(path, second, units.ANGLE, notes) + turn_deg
+    else:
+        speed, direction = speed_and_direction(
+            one, _flat(second, first) * _factor(path, second, units.SPEED, notes)
+        )
+    rules = {
+        f"by the file's {each.name}": each != _good_value(each) for each in _marks(on_grid, first, second)
+    }
+    rules |= {f"as beyond the valid range of {each.name}": _is_invalid(each) for each in (first, second)}
+    failures = {rule: _flat(each, first) for rule, each in rules.items()}
+    failures["as impossible"] = (speed < 0) | (speed > MAX_SPEED_M_S) | (direction < -180) | (direction > 540)
+    for rule, has_failed in failures.items():
+        notes += counted(f"winds left out {rule}", has_failed & np.isfinite(speed))
+        speed = np.where(has_failed, np.nan, speed)
+    return speed, direction % 360
+
+
+def _flat(variable: xr.DataArray, like: xr.DataArray) -> np.ndarray:
+    return variable.variable.set_dims(dict(like.sizes)).values.ravel()
+
+
+def _seconds(time: xr.DataArray, like: xr.DataArray) -> np.ndarray:
+    return (_flat(time, like) - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+
+
+def _is_invalid(variable: xr.DataArray) -> xr.DataArray:
+    """The limits are those of the stored numbers, before any scaling."""
+    attributes, packing = variable.attrs, variable.encoding
+    limits = attributes.get(
+        "valid_range", [attributes.get("valid_min", -np.inf), attributes.get("valid_max", np.inf)]
+    )
+    if np.shape(limits) != (2,) or np.asarray(limits).dtype.kind not in "iuf":
+        limits = [-np.inf, np.inf]
+    low, high = np.multiply(limits, packing.get("scale_factor", 1)) + packing.get("add_offset", 0)
+    return (variable < low) | (variable > high)
 
 
 def _all(dataset: xr.Dataset) -> list[xr.DataArray]:
     return [dataset[name] for name in dataset.variables]
 
 
-def _named(dataset: xr.Dataset, role: str) -> list[xr.DataArray]:
+def _named(variables: list[xr.DataArray], role: str) -> list[xr.DataArray]:
     return [
         each
         for name in _NAMES[role]
-        for each in _all(dataset)
+        for each in variables
         if name in (each.name, each.attrs.get("standard_name")) and each.dtype.kind in "iuf"
     ]
 
 
 def _wind_variables(dataset: xr.Dataset) -> tuple[xr.DataArray, ...]:
     for roles in (("speed", "direction"), ("u", "v")):
-        firsts, seconds = (_named(dataset, role) for role in roles)
+        firsts, seconds = (_named(_all(dataset), role) for role in roles)
         if pairs := [(first, second) for first in firsts for second in seconds if first.dims == second.dims]:
             return max(pairs, key=lambda pair: pair[0].size)
     return ()
 
 
-def _marks(dataset: xr.Dataset, wind: tuple[xr.DataArray, ...], like: xr.DataArray) -> list[xr.DataArray]:
-    """ARM's qc_ variables, and CF's ancillary flags."""
-    names = [
-        name
-        for each in wind
-        for name in (f"qc_{each.name}", *str(each.attrs.get("ancillary_variables", "")).split())
-    ]
+def _marks(variables: list[xr.DataArray], *wind: xr.DataArray) -> list[xr.DataArray]:
+    """Flags that are named after the wind or after nothing, and CF's ancillary ones."""
+    own = "|".join(["wind", *(re.escape(str(each.name)) for each in wind)])
+    pattern = rf"(qc|qc_flag|quality_flag)(_({own}))?|({own})_(qc|flag|qc_flag)"
+    ancillary = " ".join(str(each.attrs.get("ancillary_variables", "")) for each in wind).split()
     return [
-        dataset[name]
-        for name in dict.fromkeys(names)
-        if name in dataset
-        and set(dataset[name].dims) <= set(like.dims)
-        and (name.startswith("qc_") or "flag_meanings" in dataset[name].attrs)
+        each
+        for each in variables
+        if re.fullmatch(pattern, str(each.name)) or (each.name in ancillary and "flag_meanings" in each.attrs)
     ]
 
 

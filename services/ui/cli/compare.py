@@ -9,7 +9,15 @@ import click
 
 from daq.formats.sheet import units
 from daq.formats.sheet.labels import ROLES
-from services.ui.cli.options import PATH, FileCommand, Finite, span_options, value_option, warn_of_repeat
+from services.ui.cli.options import (
+    PATH,
+    FileCommand,
+    Finite,
+    span_options,
+    value_option,
+    warn_of_repeat,
+    zone_hours,
+)
 
 if TYPE_CHECKING:
     from daq.formats.sheet.hints import SheetHints
@@ -20,6 +28,8 @@ _FILE_KINDS = {
     "rass_column": ["rass"],
     "stream": ["product"],
     "launch": ["table", "sounding"],
+    "stamp": ["table", "cf"],
+    "period_s": ["table", "cf"],
 }
 _KIND_WORDS = {"psl": "PSL winds", "rass": "PSL RASS", "product": "aerodaq's products", "table": "a table"}
 
@@ -48,16 +58,6 @@ def _role_and_name(text: str) -> tuple[str, str]:
     return role, name
 
 
-def _zone(text: str) -> str:
-    from daq.formats.sheet.spelling import offset_s
-
-    try:
-        offset_s(text)
-    except ValueError:
-        raise ValueError("give the hours ahead of UTC, such as 2, -6 or +05:30") from None
-    return text
-
-
 def _sided(flag: str, name: str, kind: Any, metavar: str, words: str) -> Callable[[Any], Any]:
     return click.option(flag, name, type=_ForSide(kind), multiple=True, metavar=metavar, help=words)
 
@@ -81,7 +81,9 @@ def table_options(command: Callable[..., None]) -> Callable[..., None]:
         _choice("--decimal", ["point", "comma"], "The decimal mark."),
         _sided("--missing", "missing", str, "TEXT", "A further mark for a missing value. May be repeated."),
         _choice("--date-order", ["dmy", "mdy", "ymd"], "The order of day, month and year."),
-        _sided("--utc-offset", "utc_offset", _zone, "HOURS", "How far the file's clock is ahead of UTC."),
+        _sided(
+            "--utc-offset", "utc_offset", zone_hours, "HOURS", "How far the file's clock is ahead of UTC."
+        ),
         _choice("--stamp", ["start", "centre", "end", "instant"], "What a row's time marks."),
         _sided(
             "--period",

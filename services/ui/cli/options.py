@@ -115,6 +115,16 @@ def recording_options(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
+def zone_hours(text: str) -> str:
+    from daq.formats.sheet.spelling import offset_s
+
+    try:
+        offset_s(text)
+    except ValueError:
+        raise ValueError("give the hours ahead of UTC, such as 2, -6 or +05:30") from None
+    return text
+
+
 def split_names(_: click.Context, __: click.Parameter, values: tuple[str, ...]) -> list[str]:
     return [name for names in values for name in names.split(",")]
 

@@ -71,6 +71,59 @@ def test_cf_winds_by_their_standard_names_with_their_flags(tmp_path):
     assert good_rows(path) == [[0, 0, 40, 5, 90]]
 
 
+def test_a_netcdf_files_own_marks_and_meanings_are_honoured(tmp_path):
+    xr.Dataset(
+        {
+            "wind_speed": ("time", [5, 99.9, 7], {"units": "m s-1", "valid_range": [0, 75]}),
+            "wind_direction": (
+                "time",
+                [270, 0, 0],
+                {"units": "degree", "standard_name": "wind_to_direction"},
+            ),
+            "qc_flag_wind": (
+                "time",
+                [1, 1, 2],
+                {"flag_values": [0, 1, 2], "flag_meanings": "not_used good_data bad"},
+            ),
+        },
+        {"time": (START_NS + np.arange(3) * SECOND_NS).astype("M8[ns]"), "height": ((), 40, {"units": "m"})},
+    ).to_netcdf(path := tmp_path / "mast.nc")
+    assert good_rows(path) == [[0, 0, 40, 5, 90]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "UTC offset = -7 hours\nTimestamp (end of interval),speed_40m,dir_40m\n"
+        "2016-12-05 17:10,5,90\n2016-12-05 17:20,,",
+        "TOA5,x,y\nTIMESTAMP,A_WS_40m_Avg,B_WS_40m,C_WS_40m_WVc(1),C_WS_40m_WVc(2),A_WD_40m_SMM\nTS,m/s,m/s,m/s,Deg,Deg\n"
+        ",Avg,Smp,WVc,WVc,SMM\n2016-12-06 00:10:00,NAN,7,5,90,120\n2016-12-06 00:20:00,NAN,7,NAN,NAN,120",
+        "PRES,HGHT,DRCT,SKNT,start,end\n1000,40,90,9.719222462,2016-12-06 00:00,2016-12-06 00:10",
+    ],
+)
+def test_what_a_table_says_of_itself_is_heeded(tmp_path, text):
+    (path := tmp_path / "file").write_text(text)
+    assert good_rows(path) == [[0, 600, 40, 5, 90]]
+
+
+def test_sensors_numbers_are_no_heights(tmp_path):
+    (path := tmp_path / "file").write_text("time,WS_1,WS_2\n2016-12-06 00:00,5,6")
+    with pytest.raises(InputError, match="no column gives the height"):
+        good_rows(path)
+
+
+def test_a_wyoming_row_whose_blank_cells_are_gone_is_not_guessed_at(tmp_path):
+    lines = [
+        "72357 OUN Observations at 01Z 6 Dec 2016",
+        "PRES\tHGHT\tTEMP\tDRCT\tSPED\tTHTA",
+        "hPa\tm\tC\tdeg\tm/s\tK",
+    ]
+    (path := tmp_path / "file").write_text(
+        "\n".join([*lines, "990\t40\t3\t90\t5\t290", "980\t99\t90\t5\t29"])
+    )
+    assert good_rows(path) == [[0, 0, 40, 5, 90]]
+
+
 def test_our_own_bufr_comes_back_without_its_suspect_values(tmp_path):
     levels = {"u": [-5, 7], "v": [0, 7], "w": [0.1, 0.1], "qualityInformation": [[0, 1], [1, 0]]}
     profile = bufr.BufrProfile(
