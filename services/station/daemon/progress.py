@@ -27,4 +27,4 @@ class Progress(msgspec.Struct):
     def forget_products(self) -> None:
         """All that is still recorded will be done again."""
         self.made_until = self.history_from = 0
-        self.is_window_closed = False
+        self.is_window_closed, self.since_ns = False, {}

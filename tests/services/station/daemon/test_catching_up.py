@@ -204,6 +204,21 @@ def test_deleted_products_are_made_again(site):
     assert context.readings["samples_received"] == site.next_sample
 
 
+def test_products_that_are_made_again_forget_a_change_that_is_no_longer_recorded(site):
+    with site.driver(), site.worker() as context:
+        site.send(20)
+        site.own.override(site.own.proposal({"processing.fft_points": 32}))
+        site.send(20)
+        site.until_done(context)
+        for path in sorted(site.raw.glob("sdr/2*/*"))[:4]:  # those before the change
+            path.unlink()
+        site.products.rename(site.products.with_name("gone"))
+        wait_for(lambda: "deleted" in context._faults)
+        site.send(5)
+        site.until_done(context)
+    site.assert_as_processed()
+
+
 def test_an_open_window_whose_recordings_are_gone_is_counted(site):
     with site.driver():
         with site.worker(resume=True) as context:
