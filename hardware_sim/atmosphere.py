@@ -10,6 +10,7 @@ from daq.config.section import Section
 
 _HOUR_S = 3600.0
 _ROUGHNESS_M = 0.1
+_EDDY_SCALE_M = 100.0
 _LAPSE_K_M = 0.0065
 _SHOWER_EVERY_S = 1080
 _THERMAL_PERIOD_H = 0.2
@@ -36,6 +37,8 @@ class Weather(Section, frozen=True, kw_only=True):
     front_m_s: Annotated[float, Meta(ge=0, le=40)] = 0.0  # the change of wind across a cold front
     drift_k: Annotated[float, Meta(ge=-40, le=40)] = 0.0  # all heights warm steadily by this, then cool again
     drift_s: Annotated[float, Meta(ge=60)] = 21_600.0  # each way, counted from the epoch
+    latitude_deg: Annotated[float, Meta(ge=-90, le=90)] = 46.81  # for the stars; a station gives its site's
+    longitude_deg: Annotated[float, Meta(ge=-180, le=180)] = 6.94
     epoch_s: float = 0.0  # Unix time. Skies with one seed are alike at the same time after their epochs.
 
 
@@ -58,6 +61,7 @@ class Atmosphere:
         self._jet_from_rad = np.radians(rng.uniform(220, 320))
         self._veer_rad = np.radians(rng.uniform(-60, 60))
         self._mixed_depth_m = choose(weather.inversion_height_m, 600, 1200)
+        self.tropopause_m, self.mixed_layer_m = self._jet_height_m + 1000, self._mixed_depth_m
         self._phases = rng.uniform(0, 2 * np.pi, 10)
         self._lee_wavelength_m, self._front_turn_rad = rng.uniform((5000, 1.2), (8000, 2.2))
         self._snow_dbz, self._snow_fall_m_s = rng.uniform((12, 0.85), (25, 1.3))
@@ -94,7 +98,7 @@ class Atmosphere:
     def temperature_k(self, height_m: ArrayLike, time_ns: ArrayLike) -> np.ndarray:
         """A standard lapse up to a tropopause above the jet, with an inversion on the mixed layer."""
         height = _above_ground(height_m)
-        lapse = _LAPSE_K_M * np.minimum(height, self._jet_height_m + 1000)
+        lapse = _LAPSE_K_M * np.minimum(height, self.tropopause_m)
         inversion = 1.5 * (1 + np.tanh((height - self._mixed_depth_m) / 80))
         daily = 4 * self._swing(6, time_ns, 24) * np.exp(-height / self._mixed_depth_m)
         drifted = self._there_and_back(time_ns, self.weather.drift_s)
@@ -127,6 +131,32 @@ class Atmosphere:
         tropopause_db = 4 * np.exp(-(((height - self._jet_height_m - 1500) / 900) ** 2))
         relative_db = -2.9e-3 * height + 3 * self._mixed_share(height) + layers_db + tropopause_db
         return 1e-14 * 10 ** (relative_db / 10)
+
+    def dissipation_m2_s3(self, height_m: ArrayLike, time_ns: ArrayLike) -> np.ndarray:
+        """Of turbulent kinetic energy."""
+        return self.turbulence_m_s(height_m, time_ns) ** 3 / _EDDY_SCALE_M
+
+    def entrainment(self, height_m: ArrayLike) -> np.ndarray:
+        """How many times Cn² grows where dry air is mixed down through the inversion."""
+        return 1 + 5 * np.exp(-0.5 * ((_above_ground(height_m) - self.mixed_layer_m) / 90) ** 2)
+
+    def specular_ratio(self, height_m: ArrayLike, time_ns: ArrayLike) -> np.ndarray:
+        """Of the mirror-like echo of stable sheets to the turbulent one, straight above a VHF radar."""
+        height = _above_ground(height_m)
+        sheets = np.maximum(self._swing(3, time_ns, 6, height / 1900), 0) ** 2
+        return sheets + 15 * (1 + np.tanh((height - self.tropopause_m) / 150)) / 2
+
+    def melting_layer_m(self, time_ns: int) -> float:
+        """Snow is wettest, and echoes most, a little under the level of 0 °C."""
+        height = np.arange(0.0, 9000, 10)
+        return float(np.max(height, where=self.temperature_k(height, time_ns) > 273.15, initial=0)) - 200
+
+    def steady_rain(self, height_m: ArrayLike, time_ns: int) -> tuple[np.ndarray, np.ndarray]:
+        """As `shower`, for snow that melts on its way down."""
+        above = _above_ground(height_m) - self.melting_layer_m(time_ns)
+        melted = (1 - np.tanh((above + 80) / 120)) / 2
+        level_dbz = self._snow_dbz + 8 + 8 * np.exp(-0.5 * (above / 130) ** 2) - 5e-3 * np.maximum(above, 0)
+        return 10 ** (level_dbz / 10) * (above < 3000), self._snow_fall_m_s + 4.5 * melted
 
     def shower(self, height_m: ArrayLike, time_ns: int) -> tuple[np.ndarray, np.ndarray]:
         """Rain's reflectivity factor in mm⁶/m³, zero where it is dry, and its fall speed in m/s.

@@ -22,7 +22,10 @@ from services.offline.process.command import process
 
 _PATIENCE_S = 60.0
 _ROUNDING_NS = 1_000_000
-_MOST_IN_A_WINDOW = {"radar": 2 * 36 + 2 * 3 + 1, "sdr": 1}  # moments and peaks, spectra, and the wind
+_MOST_IN_A_WINDOW = {
+    "radar": 2 * 36 + 2 * 3 + 3,
+    "sdr": 1,
+}  # moments and peaks, spectra, and a window's three
 
 
 class StoredRecord(NamedTuple):
@@ -107,7 +110,11 @@ class Verdict:
         """What was not recorded, or was deleted before it gave products, must have been counted and told."""
         sent, counted = int(counts["samples_sent"]), int(counts["samples_lost"] + counts["samples_unused"])
         (sent_before, counted_before), self._books[stream] = self._books[stream], (sent, counted)
-        periods = [each for each in records_in(self._site.data / "products", stream) if each.kind != "wind"]
+        periods = [
+            each
+            for each in records_in(self._site.data / "products", stream)
+            if each.kind in ("moments", "spectrum")
+        ]
         starts_ns, ends_ns = np.array([(each.start_ns, each.end_ns) for each in periods]).T
         used = 0
         for path in (path for paths in series.values() for path in paths):

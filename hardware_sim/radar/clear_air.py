@@ -31,7 +31,9 @@ class ClearAirBeam:
         """Positive away from the radar."""
         return self.direction @ np.array(self.atmosphere.wind(self.height_m(range_m), time_ns))
 
-    def spectral_width(self, range_m: np.ndarray, time_ns: int) -> np.ndarray:
+    def spectral_width(
+        self, range_m: np.ndarray, time_ns: int, resolution_m: float, dwell_s: float
+    ) -> np.ndarray:
         """The spectrum's standard deviation in m/s: turbulence, and the wind that crosses the beam."""
         height_m = self.height_m(range_m)
         speed_squared = sum(part**2 for part in self.atmosphere.wind(height_m, time_ns))
@@ -47,6 +49,9 @@ class ClearAirBeam:
         # Radars of shorter wavelength are built smaller.
         radar = 10 ** ((_REFERENCE_SNR_DB + self.gain_db) / 10) * (self.wavelength_m / 5) ** 0.3
         return radar * air * (resolution_m / 300) ** 2 * 1e6 / (range_m**2 + _NEAR_FIELD_M**2)
+
+    def structure_constant(self, height_m: np.ndarray, time_ns: int) -> np.ndarray:
+        return self.atmosphere.reflectivity(height_m, time_ns)
 
     def height_m(self, range_m: np.ndarray) -> np.ndarray:
         return range_m * self.direction[2]

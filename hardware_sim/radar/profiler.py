@@ -48,6 +48,8 @@ class RadarSource:
         select = sum(1 << bit for bit, pin in enumerate(self._beam_pins) if pin in capture.high_pins)
         with self._lock:
             signal = self._noise(capture.samples)
+            if self._settings.sky_noise and select in self._skies:
+                signal *= self._skies[select].noise_amplitude(capture.time_ns)
             if capture.burst and select in self._skies:
                 self._add_sky(signal, self._skies[select], capture.burst, capture)
             leak = (

@@ -82,7 +82,7 @@ def _summed_rows(radar: SceneRadar, sky: Sky, time_ns: int, rng: np.random.Gener
     cells = sky.echoes(
         radar.first_range_m + radar.gate_spacing_m * np.arange(-0.5, radar.gates, 0.5), dwell, rng
     )
-    signal = white((radar.rows, radar.gates), rng)
+    signal = white((radar.rows, radar.gates), rng) * sky.noise_amplitude(time_ns)
     # A square pulse weights the air in a triangle about each gate.
     signal += (cells[1::2] + (cells[:-1:2] + cells[2::2]) / 2).T
     for rows, series, profile in sky.interferers(np.arange(radar.gates), dwell, rng):

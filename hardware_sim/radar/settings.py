@@ -22,6 +22,12 @@ class RadarSimulation(DeviceSimulation, frozen=True, kw_only=True):
     iq_gain_db: Annotated[float, Meta(ge=-20, le=20)] | None = None
     iq_phase_deg: Annotated[float, Meta(ge=-45, le=45)] | None = None
     eddy_share: Annotated[float, Meta(ge=0, le=1)] = 0.0
+    peak_power_w: Positive | None = None  # if set, the radar equation gives the echo, and not `echo_gain_db`
+    effective_area_m2: Positive = 1340.0
+    system_k: Positive = 5000.0  # what `noise_counts` stands for
+    sky_noise: bool = False  # the noise is then the sky's, plus `receiver_k`
+    receiver_k: Positive = 1000.0
+    east_offset_deg: Annotated[float, Meta(ge=-10, le=10)] = 0.0  # all beams lean so far east
     hostile: bool = False  # decides the I/Q imbalance and each contaminant that is left unset
     clutter: bool | None = None
     carrier: bool | None = None
@@ -37,6 +43,7 @@ class RadarSimulation(DeviceSimulation, frozen=True, kw_only=True):
     turbines: bool = False
     interferer: bool = False
     snow: bool = False
+    steady_rain: bool = False  # under a melting layer
     migrants: Annotated[float, Meta(ge=0, le=20)] = 0.0  # birds in each gate's beam
     plumes_m_s: Annotated[float, Meta(ge=0, le=5)] = 0.0  # each beam's own updraught, as a standard deviation
     stuck_azimuth_deg: float | None = None  # the tilted beam that points straight up instead

@@ -5,11 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from daq.config.radar import SPEED_OF_LIGHT_M_S
 from hardware_sim.fading import fading, white
 from hardware_sim.radar import interference
 from hardware_sim.radar.clear_air import ClearAirBeam
+from hardware_sim.radar.cosmic_noise import sky_temperature_k
 from hardware_sim.radar.dwell import SimulatedDwell
 from hardware_sim.radar.intermittent_clutter import AIRCRAFT, BIRD, add_migrants, add_targets
+from hardware_sim.radar.radar_equation import PhysicalBeam
 from hardware_sim.radar.settings import RadarSimulation
 from hardware_sim.radar.site_clutter import add_sea, add_trees, add_turbines
 
@@ -35,6 +38,29 @@ class Sky:
         is_stuck = stuck_deg is not None and abs((beam.azimuth_deg - stuck_deg + 180) % 360 - 180) < 1
         self.beam = replace(beam, azimuth_deg=0.0, zenith_deg=0.0) if is_stuck else beam
         self._settings = settings
+        if turn := np.radians(settings.east_offset_deg):
+            east, north, up = self.beam.direction
+            east, up = east * np.cos(turn) + up * np.sin(turn), up * np.cos(turn) - east * np.sin(turn)
+            azimuth_deg, zenith_deg = np.degrees([np.arctan2(east, north), np.arccos(up)])
+            self.beam = replace(self.beam, azimuth_deg=azimuth_deg, zenith_deg=zenith_deg)
+        if settings.peak_power_w:
+            self.beam = PhysicalBeam(
+                **vars(self.beam),
+                peak_power_w=settings.peak_power_w,
+                area_m2=settings.effective_area_m2,
+                system_k=settings.system_k,
+            )
+
+    def noise_amplitude(self, time_ns: int) -> float:
+        """Over that of `noise_counts`."""
+        beam, settings, weather = self.beam, self._settings, self.beam.atmosphere.weather
+        if not settings.sky_noise:
+            return 1.0
+        antenna = SPEED_OF_LIGHT_M_S / beam.wavelength_m, beam.width_deg, settings.effective_area_m2
+        sky_k = sky_temperature_k(
+            beam.direction, (weather.latitude_deg, weather.longitude_deg), time_ns, *antenna
+        )
+        return ((sky_k + settings.receiver_k) / settings.system_k) ** 0.5
 
     def echoes(self, range_m: np.ndarray, dwell: SimulatedDwell, rng: np.random.Generator) -> np.ndarray:
         """Complex64 of shape (ranges, rows), for cells of air that are half the resolution apart."""
@@ -45,7 +71,7 @@ class Sky:
             velocity = velocity + self._eddies_m_s(range_m, dwell, rng)
         if settings.plumes_m_s:
             velocity = velocity + self._plumes_m_s(range_m, dwell.time_ns) * beam.direction[2]
-        width = beam.spectral_width(range_m, dwell.time_ns)
+        width = beam.spectral_width(range_m, dwell.time_ns, dwell.resolution_m, dwell.duration_s)
         first, *others = (
             _scatter(share * power, velocity + offset * width, spread * width, dwell, rng)
             for share, offset, spread in _SHAPES[settings.echo_shape]
@@ -58,6 +84,9 @@ class Sky:
             self._add_drops(cells, range_m, falling, power, velocity, width, dwell, rng)
         if settings.snow:
             falling = beam.atmosphere.snowfall(beam.height_m(range_m))
+            self._add_drops(cells, range_m, falling, power, velocity, width, dwell, rng)
+        if settings.steady_rain:
+            falling = beam.atmosphere.steady_rain(beam.height_m(range_m), dwell.time_ns)
             self._add_drops(cells, range_m, falling, power, velocity, width, dwell, rng)
         for number, (is_on, add) in enumerate(
             [(settings.trees, add_trees), (settings.sea, add_sea), (settings.turbines, add_turbines)]
@@ -151,7 +180,7 @@ class Sky:
         if not wet.any():
             return
         rayleigh = np.pi**5 * _WATER_K_SQUARED * factor_mm6_m3 * 1e-18 / beam.wavelength_m**4
-        bragg = 0.38 * beam.atmosphere.reflectivity(height_m, dwell.time_ns) / beam.wavelength_m ** (1 / 3)
+        bragg = 0.38 * beam.structure_constant(height_m, dwell.time_ns) / beam.wavelength_m ** (1 / 3)
         falling = fall_m_s[wet] * beam.direction[2]
         spread = np.hypot(width[wet], _DROP_SPREAD * falling)
         cells[wet] += _scatter((air * rayleigh / bragg)[wet], velocity[wet] - falling, spread, dwell, rng)

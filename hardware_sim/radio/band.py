@@ -31,7 +31,7 @@ class SimulatedBand:
         start_ns: int,
         air: Atmosphere | None = None,
     ) -> None:
-        self._loop = settings.loop
+        self._settings, self._start_ns, self._rate_hz = settings, start_ns, float(rate_hz)
         self._looped = np.empty(0, np.complex64)
         self._rng = np.random.default_rng([settings.seed, start_ns])
         # Drawing from a table is several times quicker than drawing Gaussians, and just as white.
@@ -52,9 +52,13 @@ class SimulatedBand:
         if len(self._looped) == count:
             return self._looped
         samples = self._noise.take(self._rng.bit_generator.random_raw(count // 4 + 1).view(np.uint16)[:count])
+        if (settings := self._settings).noise_source_db:
+            time_s = self._start_ns / SECOND_NS % 86_400 + (first + np.arange(count)) / self._rate_hz
+            is_on = time_s % 86_400 % settings.noise_source_period_s < settings.noise_source_on_s
+            samples[is_on] *= 10 ** (settings.noise_source_db / 20)
         for signal in self._heard:
             samples += signal.samples(first, count)
-        if self._loop:
+        if settings.loop:
             self._looped = samples
         return samples
 

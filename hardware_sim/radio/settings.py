@@ -31,6 +31,9 @@ class BandSimulation(DeviceSimulation, frozen=True, kw_only=True):
 
     signals: tuple[dict[str, Any], ...] = ()
     noise_db_hz: Annotated[float, Meta(ge=-300, le=0)] = -90.0  # in each hertz, against full scale
+    noise_source_db: Annotated[float, Meta(ge=0, le=40)] = 0.0  # how much it raises the noise while it is on
+    noise_source_period_s: Annotated[float, Meta(ge=0.01)] = 10.0  # counted from midnight UTC
+    noise_source_on_s: Annotated[float, Meta(gt=0)] = 2.0
     seed: Annotated[int, Meta(ge=0)] = 0
     speed: Speed = 1.0
     loop: bool = False  # repeats the first samples for ever, which costs nothing

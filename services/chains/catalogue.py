@@ -8,6 +8,7 @@ from services.chains.hf_doppler.settings import HfDopplerSettings
 from services.chains.meteor_radar.settings import MeteorRadarSettings
 from services.chains.meteor_scatter.settings import MeteorScatterSettings
 from services.chains.radar.settings import RadarSettings
+from services.chains.radiometer.settings import RadiometerSettings
 from services.chains.rass.settings import RassSettings
 from services.chains.sodar.settings import SodarSettings
 from services.chains.spectrum.settings import SpectrumSettings
@@ -26,7 +27,10 @@ METEOR_RADAR = _chain("meteor_radar", MeteorRadarSettings, "meteors wind", block
 METEOR_SCATTER = _chain(
     "meteor_scatter", MeteorScatterSettings, "meteors counts snippets", blocks.ReceiverBlockSettings
 )
-RADAR = _chain("radar", RadarSettings, "wind moments peaks spectra", blocks.RadarBlockSettings)
+RADAR = _chain(
+    "radar", RadarSettings, "wind moments peaks spectra turbulence layers", blocks.RadarBlockSettings
+)
+RADIOMETER = _chain("radiometer", RadiometerSettings, "radiometer", blocks.ReceiverBlockSettings)
 RASS = _chain("rass", RassSettings, "temperature", blocks.RassBlockSettings)
 SODAR = _chain("sodar", SodarSettings, "wind echogram moments peaks spectra", blocks.SodarBlockSettings)
 SPECTRUM = _chain("spectrum", SpectrumSettings, "spectrum", blocks.ReceiverBlockSettings)

@@ -32,7 +32,67 @@ def _flags(long_name: str, kind: type[IntFlag], standard_name: str) -> Attribute
     }
 
 
+def _with_error_and_qc(
+    name: str, long_name: str, units: str, references: str, standard_name: str = ""
+) -> dict[str, Attributes]:
+    of_error = f"{standard_name} standard_error" if standard_name else ""
+    return {
+        name: _quantity(
+            long_name,
+            units,
+            standard_name,
+            ancillary_variables=f"{name}_err {name}_qc",
+            references=references,
+        ),
+        f"{name}_err": _quantity(f"standard error of the {long_name}", units, of_error),
+        f"{name}_qc": _flags(
+            f"0 for a good {name}, else the reasons for its rejection", Reason, "quality_flag"
+        ),
+    }
+
+
 _CATALOGUE: dict[str, Attributes] = {
+    **_with_error_and_qc(
+        "dissipation_rate",
+        "dissipation rate of turbulent kinetic energy",
+        "m2 s-3",
+        "White and others (1999), J. Atmos. Oceanic Technol. 16, 1967; Hocking (1985), Radio Sci. 20, 1403",
+    ),
+    **_with_error_and_qc(
+        "reflectivity",
+        "volume reflectivity of the clear air",
+        "m-1",
+        "Probert-Jones (1962), Q. J. R. Meteorol. Soc. 88, 485",
+    ),
+    # UDUNITS has no fractional powers.
+    **_with_error_and_qc(
+        "cn2",
+        "structure constant of the refractive index, in m^(-2/3)",
+        "1",
+        "Ottersten (1969), Radio Sci. 4, 1179",
+    ),
+    **_with_error_and_qc(
+        "tropopause_height",
+        "height of the tropopause above the instrument",
+        "m",
+        "Gage and Green (1979), Science 203, 1238",
+    ),
+    **_with_error_and_qc(
+        "mixed_layer_height",
+        "height of the mixed layer's top",
+        "m",
+        "Angevine and others (1994), Boundary-Layer Meteorol. 68, 375",
+        "atmosphere_boundary_layer_thickness",
+    ),
+    **_with_error_and_qc(
+        "melting_layer_height",
+        "height of the bright band above the instrument",
+        "m",
+        "White and others (2002), J. Atmos. Oceanic Technol. 19, 687",
+    ),
+    "shear_qc": _flags("0 for a good shear, else the reasons why it is missing", Reason, "quality_flag"),
+    "radio_frequency": _quantity("frequency at which the instrument listens", "Hz"),
+    "beam_width": _quantity("stated width of the beam, one way, between the half-power points", "degree"),
     "height": _quantity("height above the instrument", "m", "height", axis="Z", positive="up"),
     "range": _quantity("distance along the beam to the gate's centre", "m"),
     "azimuth": _quantity("beam azimuth, clockwise from true north", "degree"),
@@ -188,6 +248,50 @@ _RADIO: dict[str, Attributes] = {
 }
 
 
+_ON_SCALE, _DIFFERENCE = "temperature: on_scale", "temperature: difference"
+_RADIOMETER: dict[str, Attributes] = {
+    "power": _quantity("power in the band, in squared input units", "1", ancillary_variables="power_err qc"),
+    "power_err": _quantity("standard error of the power, by the radiometer equation", "1"),
+    "total_power": _quantity(
+        "power in all bands, without interference, in squared input units",
+        "1",
+        ancillary_variables="total_power_err total_qc",
+    ),
+    "total_power_err": _quantity("standard error of the total power", "1"),
+    "total_qc": _flags("0 for a good total, else the reasons for its rejection", Reason, "quality_flag"),
+    "temperature": _quantity(
+        "system temperature in the band",
+        "K",
+        units_metadata=_ON_SCALE,
+        ancillary_variables="temperature_err qc",
+    ),
+    "temperature_err": _quantity("standard error of the system temperature", "K", units_metadata=_DIFFERENCE),
+    "total_temperature": _quantity(
+        "system temperature over all bands",
+        "K",
+        units_metadata=_ON_SCALE,
+        ancillary_variables="total_temperature_err total_qc",
+    ),
+    "total_temperature_err": _quantity("standard error of that temperature", "K", units_metadata=_DIFFERENCE),
+    **{
+        f"stokes_{name}": _quantity(
+            f"{formula}, in squared input units", "1", ancillary_variables="stokes_err pair_qc"
+        )
+        for name, formula in zip("iquv", ("XX* + YY*", "XX* - YY*", "2 Re XY*", "2 Im XY*"), strict=True)
+    },
+    "stokes_err": _quantity("standard error of each Stokes parameter, for weak polarisation", "1"),
+    "visibility": _quantity(
+        "magnitude of XY* / sqrt(XX* YY*)", "1", ancillary_variables="visibility_err pair_qc"
+    ),
+    "visibility_err": _quantity("standard error of the visibility", "1"),
+    "fringe_phase": _quantity(
+        "phase by which the first channel leads", "degree", ancillary_variables="fringe_phase_err pair_qc"
+    ),
+    "fringe_phase_err": _quantity("standard error of the fringe phase", "degree"),
+    "pair_qc": _flags("0 where both channels are good, else the reasons", Reason, "quality_flag"),
+}
+
+
 def _variables(
     meanings: dict[str, Attributes], *dimensions: str, dtype: Any = None, **values: ArrayLike
 ) -> dict[str, Variable]:
@@ -202,6 +306,7 @@ def _variables(
 variables = partial(_variables, _CATALOGUE)
 meteor_variables = partial(_variables, _CATALOGUE | _METEORS)  # some names mean something else there
 radio_variables = partial(_variables, _CATALOGUE | _RADIO)
+radiometer_variables = partial(_variables, _CATALOGUE | _RADIOMETER)
 radio_axes = partial(radio_variables, dtype=float)  # a radio frequency needs double precision
 
 

@@ -17,7 +17,12 @@ from hardware_sim.radio.settings import BandSimulation
 
 def weather_of(config: StationConfig) -> Weather:
     try:
-        return convert(config.simulation, Weather, "simulation")
+        site = {key: getattr(config.site, key) for key in ("latitude_deg", "longitude_deg")}
+        return convert(
+            {key: each for key, each in site.items() if each is not None} | config.simulation,
+            Weather,
+            "simulation",
+        )
     except InputError as error:
         raise InputError(f"{config.path}: {error}") from None
 

@@ -126,11 +126,15 @@ class ProfilerChain(CaptureChain):
             "confidence": profile.confidence * (not window.reasons),
             "w_qc": profile.w_qc | window.reasons,
         }
-        return [
-            products.wind_product(
-                self._labels, window, profile, **more, **self._more_values(profile, radials)
-            )
-        ]
+        wind = products.wind_product(
+            self._labels, window, profile, **more, **self._more_values(profile, radials)
+        )
+        return [wind, *self._more_products(window, radials, profile)]
+
+    def _more_products(
+        self, window: Window[Dwell], radials: list[Radials], profile: WindProfile
+    ) -> list[Product]:
+        return []
 
     def _heights(self, radials: list[Radials]) -> np.ndarray | None:
         return wind_heights([each.geometry for each in radials] + self._context)

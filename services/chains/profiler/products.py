@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from daq.config.radar import SPEED_OF_LIGHT_M_S
 from daq.product import LIVE, Product, Variable
 from dsp.core.decibels import decibels
 from dsp.core.peaks import MAX_PEAKS, fitted_spectra
@@ -30,6 +31,11 @@ def moments_product(labels: Labels, dwell: Dwell, radials: Radials, profile: Win
         remarks=radials.remarks,
         radial_confidence=radials.air_confidence,
     )
+    if dwell.wavelength_m:  # for a calibration on radio stars
+        values |= variables(
+            radio_frequency=SPEED_OF_LIGHT_M_S / dwell.wavelength_m,
+            beam_width=geometry.beam_width_deg or np.nan,
+        )
     return labels.product("moments", geometry.start_ns, geometry.end_ns, values, range=geometry.range_m)
 
 

@@ -12,6 +12,7 @@ from daq.errors import InputError
 from daq.product import Product
 from dsp.core.spectra import Spectra, segment_starts, welch_statistics
 from dsp.profiler.dwell import BeamGeometry, Dwell, Pointing, Radials
+from dsp.profiler.inversion import WindProfile
 from dsp.profiler.turns import is_out_of_turn
 from dsp.radar.dwell import analyse
 from dsp.radar.given_spectra import analyse_spectra
@@ -21,6 +22,7 @@ from services.chains.base import as_input_errors, parameters
 from services.chains.profiler.chain import ProfilerChain
 from services.chains.pulses import pulse_format
 from services.chains.quality import Reason, from_block_flags
+from services.chains.radar.products import layers_products, turbulence_product
 from services.chains.radar.settings import RadarSettings
 from services.chains.variables import Labels
 
@@ -81,6 +83,14 @@ class RadarChain(ProfilerChain):
         chosen = super()._select(dwells, interval)
         self._is_out_of_turn = self._is_steered_by_clock and is_out_of_turn(chosen)
         return [each.rejected(Reason.AMBIGUOUS) for each in chosen] if self._is_out_of_turn else chosen
+
+    def _more_products(
+        self, window: Window[Dwell], radials: list[Radials], profile: WindProfile
+    ) -> list[Product]:
+        return [
+            turbulence_product(self._labels, window, radials, profile),
+            *layers_products(self._labels, window, radials),
+        ]
 
     def alarms(self) -> dict[str, str]:
         return super().alarms() | ({"beams": _OUT_OF_TURN} if self._is_out_of_turn else {})

@@ -21,6 +21,9 @@ class RadarSettings(ProfilerSettings, frozen=True, kw_only=True):
     remove_carriers: bool = True
     remove_mirrors: bool = True
 
+    radar_constant_db: Annotated[float, Meta(ge=-300, le=0)] | None = None  # for reflectivity and Cn²
+    radar_constant_err_db: Annotated[float, Meta(ge=0, le=10)] = 1.0
+
     vertical_correction: Literal["as_file", "on", "off"] = "as_file"  # for files of radials
 
     @property

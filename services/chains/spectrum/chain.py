@@ -18,7 +18,7 @@ from dsp.core.welch import SegmentBuffer, add_segments
 from services.chains.averaging import Averager, AveragingChain, Observation, Window
 from services.chains.baseband import Continuity, Tuner, by_channel, is_real, receiver_state
 from services.chains.spectrum.products import SpectrumLayout, spectrum_product
-from services.chains.spectrum.settings import SpectrumSettings
+from services.chains.spectrum.settings import BandSettings
 from services.chains.variables import Labels
 
 _USUAL_POINTS, _FEWEST_POINTS = 2048, 8
@@ -39,7 +39,7 @@ class _PowerSum:
 class SpectrumChain(AveragingChain):
     """Cuts the stream, or a narrow band of it, into segments. Each belongs to the window that holds its middle."""
 
-    def __init__(self, name: str, settings: SpectrumSettings, site: Site) -> None:
+    def __init__(self, name: str, settings: BandSettings, site: Site) -> None:
         self._settings = settings
         self._labels = Labels(name, "radio or audio receiver", site, settings)
         self._tuner: Tuner | None = None
@@ -94,17 +94,34 @@ class SpectrumChain(AveragingChain):
         while done < count:
             window = self._averager.window_at(middle_ns(done))
             end = bisect_left(range(count), window.end_ns, done, key=middle_ns)
-            window.items = window.items or [
-                _PowerSum(layout, np.zeros((len(samples), layout.points)), middle_ns(done))
-            ]
+            window.items = window.items or [_PowerSum(layout, self._empty(layout), middle_ns(done))]
             (power,) = window.items
             if not (self._shown and self._shown[0] is window):
                 self._shown = window, replace(power, total=power.total.copy())
-            for total, channel in zip(power.total, samples[:, done * hop : (end + 1) * hop], strict=True):
-                add_segments(total, channel)
+            self._add(power.total, samples[:, done * hop : (end + 1) * hop], header, start + (done + 1) * hop)
             power.segments, power.until_ns, done = power.segments + end - done, middle_ns(end), end
             self._show_news(*self._shown)
         return products + self._averager.advance(min(middle_ns(count), block.end_ns))
+
+    def _empty(self, layout: SpectrumLayout) -> np.ndarray:
+        return np.zeros((len(layout.centres_hz), layout.points))
+
+    def _add(self, sums: np.ndarray, samples: np.ndarray, header: Header, first_middle: int) -> None:
+        """The first segment has its middle at that sample of the header's block."""
+        for total, channel in zip(sums, samples, strict=True):
+            add_segments(total, channel)
+
+    def _mean_power(self, sums: np.ndarray, segments: int) -> np.ndarray:
+        return sums / segments
+
+    def _product(
+        self, window: Window[Any], layout: SpectrumLayout, sums: np.ndarray, segments: int
+    ) -> Product:
+        return spectrum_product(self._labels, "spectrum", window, layout, sums / segments)
+
+    def _points(self, most: int) -> int:
+        given = self._labels.settings.fft_points
+        return given or max(min(_USUAL_POINTS, 2 ** (most.bit_length() - 2)), _FEWEST_POINTS)
 
     def _show_news(self, window: Window[_PowerSum], shown: _PowerSum) -> None:
         """The live spectrum is the mean of the window's segments since the last one."""
@@ -112,7 +129,7 @@ class SpectrumChain(AveragingChain):
         elapsed_ns = power.until_ns - shown.until_ns
         if self.show and elapsed_ns >= min(_LIVE_S, self._settings.average_s / 4) * SECOND_NS:
             with np.errstate(invalid="ignore"):
-                mean = (power.total - shown.total) / (power.segments - shown.segments)
+                mean = self._mean_power(power.total - shown.total, power.segments - shown.segments)
             period = Window[None](shown.until_ns, power.until_ns, [], window.flags, elapsed_ns, elapsed_ns)
             self.show(spectrum_product(self._labels, LIVE, period, power.layout, mean))
             self._shown = window, replace(power, total=power.total.copy())
@@ -123,21 +140,15 @@ class SpectrumChain(AveragingChain):
         return self._averager.advance(time_ns) if self._continuity.is_over(time_ns) else []
 
     def _finish(self, window: Window[_PowerSum]) -> list[Product]:
-        return [
-            spectrum_product(self._labels, "spectrum", window, each.layout, each.total / each.segments)
-            for each in window.items
-        ]
+        return [self._product(window, each.layout, each.total, each.segments) for each in window.items]
 
     def _layout_of(self, block: Block) -> SpectrumLayout:
         header, rate_hz, settings = block.header, float(block.header.rate_hz), self._settings
         most = min(math.floor(rate_hz * settings.average_s), header.capture_samples or math.inf)
-        points = settings.fft_points or max(
-            min(_USUAL_POINTS, 2 ** (int(most).bit_length() - 2)), _FEWEST_POINTS
-        )
-        if points > most:
+        if (points := self._points(int(most))) > most:
             raise InputError(
                 f"a window or capture holds {most} samples, too few for a spectrum of {points} points; "
-                "raise average_s or the capture's length, or lower fft_points"
+                "raise average_s or the capture's length, or lower fft_points or bands"
             )
         centres_hz = ReceiverBlockSettings.read(header.settings).centres_hz
         return SpectrumLayout(receiver_state(header), int(points), rate_hz, is_real(block), centres_hz)

@@ -7,6 +7,7 @@ import logging
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from itertools import chain
 from threading import Thread
 
 from daq.bus.addresses import peer_of
@@ -22,6 +23,7 @@ from services.station.monitor.commands import ControlCommands
 from services.station.monitor.health import Health
 from services.station.monitor.memory import Memory
 from services.station.monitor.queries import Queries, alarm_document
+from services.station.monitor.sky_watch import SkyWatch
 from services.station.monitor.webhook import Webhook
 
 _log = logging.getLogger(__name__)
@@ -38,6 +40,7 @@ class _Monitor:
         self._commands = ThreadPoolExecutor(1, "command")  # one at a time, and never in a watcher's way
         self._methods = Queries(context, self._health, self._board, self._memory).methods()
         self._methods |= ControlCommands(context, self._health).methods()
+        self._sky = SkyWatch(context.config.state_dir / "sky.json")
         self._relays: dict[str, Thread] = {}
 
     def run(self) -> None:
@@ -100,6 +103,8 @@ class _Monitor:
                         is_behind[name] for name in caught_up if caught_up[name] == workers.position.epoch
                     )
                     is_news = self._memory.add(message, any_order=is_remote, is_late=is_late)
+                    if is_news:
+                        self._sky.add(message)
                     if is_news and workers.position.epoch in caught_up.values():
                         context.publisher.publish(message)
 
@@ -123,6 +128,10 @@ class _Monitor:
     def _judge(self) -> None:
         context, config = self._context, self._context.config
         faults = self._health.faults(config, self._health.processes(config, context.update.restarts))
+        streams = {
+            one.name: f"{name}.worker" for name, each in config.instruments.items() for one in each.processing
+        }
+        faults = chain(faults, self._sky.faults(streams))
         for alarm in self._board.update(faults, config.alarms, time.monotonic(), time.time_ns()):
             text = f"{'ALARM' if alarm.active else 'cleared'}: {alarm.source} {alarm.name}: {alarm.text}"
             _log.log(logging.ERROR if alarm.active else logging.INFO, "%s", text, extra={"always": True})

@@ -9,7 +9,7 @@ import click
 
 from daq import __version__
 from daq.errors import DeviceError, InputError, StationError
-from services.ui.cli import compare, console, files, keys, link, products, remote, station, systemd
+from services.ui.cli import calibrate, compare, console, files, keys, link, products, remote, station, systemd
 from services.ui.cli.options import WatchfulGroup
 
 _BAD_INPUT = 2
@@ -23,7 +23,7 @@ def cli() -> None:
     """The software of an atmospheric sounding station. To see it work: aerodaq demo"""
 
 
-for _module in (station, keys, remote, console, files, products, compare, link, systemd):
+for _module in (station, keys, remote, console, files, products, compare, calibrate, link, systemd):
     for _name, _command in vars(_module).items():
         if isinstance(_command, click.Command) and not _name.startswith("_"):
             cli.add_command(_command)

@@ -107,7 +107,7 @@ def export(paths: tuple[Path, ...], form: str, out: Path, keep_rejected: bool, *
 @click.option(
     "--kind",
     metavar="KIND",
-    help="Wind: overview, barbs, snr, profile, turbulence, spectra. "
+    help="Wind: overview, barbs, snr, profile, turbulence, layers, spectra. "
     "Moments: moments, receivers, spectra. Temperature: overview, profile. Meteors: meteors, sky. "
     "Spectrum: waterfall, spectrum. Any product: variables.",
 )
@@ -128,7 +128,9 @@ def plot(
     dataset = _read(paths, *keys, *with_figure)
     product = dataset.attrs["product"]
     name = f"{dataset.attrs.get('instrument')}_{product}" if paths[0].is_dir() else paths[0].stem
-    if kind and kind in KINDS and kind not in KINDS.get(product, {}) and not paths[0].is_dir():
+    own = KINDS.get(product, {}).get(kind or "")
+    is_beside = not own or not set(own.needs.split()) <= set(dataset.variables)
+    if kind and kind in KINDS and kind != product and is_beside and not paths[0].is_dir():
         dataset = _read([beside(path, product, kind) for path in paths], *keys)
     out = out or Path(Path(f"{name}_{kind}.png" if kind else f"{name}.png").name)
     save_plot(dataset, paths, out, kind, time)

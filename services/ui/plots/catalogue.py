@@ -8,11 +8,13 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from services.ui.plots import (
+    air,
     echogram,
     meteors,
     moments,
     peaks,
     radio,
+    radiometer,
     receivers,
     spectra,
     temperature,
@@ -40,6 +42,9 @@ KINDS: dict[str, dict[str, FigureKind]] = {
         "profile": FigureKind(wind.profile, _WIND, shows_one_time=True),
         "turbulence": FigureKind(echogram.turbulence, f"{_WIND} sigma_w shear"),
     },
+    "turbulence": {"turbulence": FigureKind(air.turbulence, "time_bounds height dissipation_rate shear")},
+    "layers": {"layers": FigureKind(air.layers, "time_bounds")},
+    "radiometer": {"radiometer": FigureKind(radiometer.overview, "time_bounds power total_power qc")},
     "temperature": {
         "overview": FigureKind(temperature.overview, _RASS, shows_one_time=True),
         "profile": FigureKind(temperature.profile, _RASS, shows_one_time=True),

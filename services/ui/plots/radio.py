@@ -18,7 +18,7 @@ _MOST_COLUMNS = 1500  # a page has no more dots across
 def waterfall(figure: Figure, dataset: xr.Dataset, moment: np.datetime64) -> None:
     """Of any product with spectra. Rejected ones are drawn too, since they show why."""
     name = "spectrum" if "spectrum" in dataset else "fading_spectrum"
-    frequency, label = _frequency_axis(dataset[name])
+    frequency, label = frequency_axis(dataset[name])
     starts = np.arange(0, dataset.sizes["time"], -(-dataset.sizes["time"] // _MOST_COLUMNS))
     first, last = dataset["time_bounds"].values.T
     bounds = np.column_stack([first[starts], np.maximum.reduceat(last, starts)])
@@ -35,7 +35,7 @@ def waterfall(figure: Figure, dataset: xr.Dataset, moment: np.datetime64) -> Non
 
 def one_spectrum(figure: Figure, dataset: xr.Dataset, moment: np.datetime64) -> None:
     record = dataset.isel(time=int(np.abs(dataset["time"].values - moment).argmin()))
-    frequency, label = _frequency_axis(record["spectrum"])
+    frequency, label = frequency_axis(record["spectrum"])
     for (axes,), channel in _rows(figure, record, 1):
         axes.plot(frequency, channel["spectrum"], color=BLUE, linewidth=0.7)
         axes.set(ylabel="Power (dB)", xlim=frequency[[0, -1]])
@@ -75,7 +75,7 @@ def _rows(figure: Figure, dataset: xr.Dataset, columns: int) -> Iterator[tuple[l
         yield list(row), channel
 
 
-def _frequency_axis(spectra: xr.DataArray) -> tuple[np.ndarray, str]:
+def frequency_axis(spectra: xr.DataArray) -> tuple[np.ndarray, str]:
     name = str(spectra.dims[-1])
     hertz = spectra[name].values
     scale, unit = (1e6, "MHz") if hertz.max() >= 1e6 else (1e3, "kHz") if hertz.max() >= 1e4 else (1, "Hz")

@@ -1,0 +1,1 @@
+"""The radio sky as an antenna's calibrator. Start at `transit.fit_transit`."""

@@ -1,0 +1,1 @@
+"""The radiometer chain."""

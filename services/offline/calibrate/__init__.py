@@ -1,0 +1,1 @@
+"""`aerodaq calibrate`: an antenna measured on radio sources. Start at `beams.calibrate`."""
