@@ -69,7 +69,9 @@ def radials(azimuths=(0, 0, 90, 180, 270), zeniths=(0, 15, 15, 15, 15), cycles=4
 def test_voltages_give_exactly_what_sigmf_gives(shared, voltages, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     theirs, ours = aerodaq.process(shared / "scenes" / "radar-hostile.sigmf-meta"), aerodaq.process(voltages)
-    assert set(ours) == {"wind", "moments", "peaks", "spectra"} and not list(tmp_path.iterdir())
+    assert set(ours) == {"wind", "moments", "peaks", "spectra", "turbulence", "layers"} and not list(
+        tmp_path.iterdir()
+    )
     for kind, dataset in theirs.items():
         xr.testing.assert_equal(ours[kind], dataset)
     voltages.isel(time=slice(15)).to_netcdf("voltages.nc", auto_complex=True)

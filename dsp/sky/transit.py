@@ -20,7 +20,7 @@ _LEAST_SIGMAS = 5.0  # of the height, for a source to count as seen
 _SIGMA_PER_MEDIAN = 1.4826
 
 
-class Drift(NamedTuple):
+class DriftScan(NamedTuple):
     """Noise against the source's place in the stated beam."""
 
     east_deg: np.ndarray
@@ -28,8 +28,8 @@ class Drift(NamedTuple):
     night: np.ndarray
     log_power: np.ndarray
 
-    def take(self, which: np.ndarray) -> "Drift":
-        return Drift(*(each[which] for each in self))
+    def take(self, which: np.ndarray) -> "DriftScan":
+        return DriftScan(*(each[which] for each in self))
 
 
 class Measured(NamedTuple):
@@ -44,7 +44,7 @@ class TransitFit:
     height: Measured  # of a source on the axis, over the background
     background: float  # in the units of the power, on a typical night
     spoilt_nights: list[int]
-    drift: Drift  # the points around the transit, each night brought to a background of 1
+    drift: DriftScan  # the points around the transit, each night brought to a background of 1
     is_used: np.ndarray
     model: np.ndarray  # the fit at those points
 
@@ -58,7 +58,7 @@ def pattern(
     return (1 - evenness) * np.exp2(-4 * (east**2 + north**2)) + evenness * even
 
 
-def fit_transit(drift: Drift) -> TransitFit | None:
+def fit_transit(drift: DriftScan) -> TransitFit | None:
     """None if no source stands out."""
     if (start := _search(drift)) is None:
         return None
@@ -115,7 +115,7 @@ def _on_axis(
     return Measured(height.value / stated, float(share * height.value / stated))
 
 
-def _search(drift: Drift) -> tuple[float, float, float] | None:
+def _search(drift: DriftScan) -> tuple[float, float, float] | None:
     """The width, offset and height of the bump that stands out most from a parabola."""
     best, found = 0.0, None
     for width_deg in _WIDTHS_DEG:
@@ -140,7 +140,7 @@ def _search(drift: Drift) -> tuple[float, float, float] | None:
 class _Fit:
     """`shape` is the width, the offset, the height as seen, and the evenness."""
 
-    def __init__(self, drift: Drift, shape: np.ndarray, degree: int, is_robust: bool = False) -> None:
+    def __init__(self, drift: DriftScan, shape: np.ndarray, degree: int, is_robust: bool = False) -> None:
         self._scale_deg = _REACH_WIDTHS * shape[0]
         nights, night = np.unique(drift.night, return_inverse=True)
         self._north_deg = float(drift.north_deg[np.abs(drift.east_deg - shape[1]).argmin()])
@@ -166,14 +166,14 @@ class _Fit:
         self.shape = result.x[:4]
         self.error = np.sqrt(variance * np.diag(np.linalg.pinv(result.jac.T @ result.jac + prior)))[:4]
 
-    def model(self, drift: Drift) -> np.ndarray:
+    def model(self, drift: DriftScan) -> np.ndarray:
         return self._model(drift, self._values)
 
-    def residual(self, drift: Drift) -> np.ndarray:
+    def residual(self, drift: DriftScan) -> np.ndarray:
         misfit = drift.log_power - self.model(drift)
         return misfit - _by_night(misfit, drift.night)
 
-    def _model(self, drift: Drift, values: np.ndarray) -> np.ndarray:
+    def _model(self, drift: DriftScan, values: np.ndarray) -> np.ndarray:
         width_deg, offset_deg, height, evenness, *background = values
         east_deg = drift.east_deg - offset_deg
         # The track bends towards the pole. Where it passes is left to the height.
@@ -184,7 +184,7 @@ class _Fit:
         )
 
 
-def _spoilt_nights(drift: Drift, residual: np.ndarray, shape: np.ndarray) -> list[int]:
+def _spoilt_nights(drift: DriftScan, residual: np.ndarray, shape: np.ndarray) -> list[int]:
     """Scintillation shakes the source, and lasting interference the whole night."""
     nights, in_beam = np.unique(drift.night), np.abs(drift.east_deg - shape[1]) < shape[0] / 2
     scatter = np.array(
@@ -201,7 +201,7 @@ def _spoilt_nights(drift: Drift, residual: np.ndarray, shape: np.ndarray) -> lis
     return nights[is_spoilt].tolist() if not is_spoilt.all() else []
 
 
-def _jackknife(drift: Drift, shape: np.ndarray, most_groups: int = 8) -> np.ndarray:
+def _jackknife(drift: DriftScan, shape: np.ndarray, most_groups: int = 8) -> np.ndarray:
     group = np.unique(drift.night, return_inverse=True)[1] % most_groups
     if (groups := group.max() + 1) < 3 or len(group) - np.bincount(group).max() < _LEAST_POINTS:
         return np.zeros(len(shape))

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from msgspec import UNSET
 
 from daq.product import Product, Variable
 from dsp.profiler.dwell import Radials
@@ -28,10 +29,9 @@ def turbulence_product(
             profile.qc | np.isnan(shear.value) * Reason.DISCONTINUOUS * (profile.qc == 0),
         ),
     }
-    if settings.radar_constant_db is not None:
-        estimates["reflectivity"] = echoes.reflectivity(
-            settings.radar_constant_db, settings.radar_constant_err_db
-        )
+    if settings.radar_constant_db is not UNSET:
+        error_db = 1.0 if settings.radar_constant_err_db is UNSET else settings.radar_constant_err_db
+        estimates["reflectivity"] = echoes.reflectivity(settings.radar_constant_db, error_db)
         estimates["cn2"] = echoes.structure_constant(estimates["reflectivity"])
     values = _with_errors(estimates, window, "height")
     return labels.product("turbulence", window.start_ns, window.end_ns, values, height=profile.height_m)

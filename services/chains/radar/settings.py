@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from msgspec import Meta
+from msgspec import UNSET, Meta, UnsetType
 
 from daq.config.section import Positive
 from services.chains.profiler.settings import ProfilerSettings
@@ -21,8 +21,9 @@ class RadarSettings(ProfilerSettings, frozen=True, kw_only=True):
     remove_carriers: bool = True
     remove_mirrors: bool = True
 
-    radar_constant_db: Annotated[float, Meta(ge=-300, le=0)] | None = None  # for reflectivity and Cn²
-    radar_constant_err_db: Annotated[float, Meta(ge=0, le=10)] = 1.0
+    # For reflectivity and Cn². Unset keys are stored nowhere, so files and journals without them go on.
+    radar_constant_db: Annotated[float, Meta(ge=-300, le=0)] | UnsetType = UNSET
+    radar_constant_err_db: Annotated[float, Meta(ge=0, le=10)] | UnsetType = UNSET  # then 1 dB
 
     vertical_correction: Literal["as_file", "on", "off"] = "as_file"  # for files of radials
 

@@ -8,7 +8,7 @@ from scipy import constants
 
 from dsp.sky.sidereal_curve import SIDEREAL_DAY_S
 from dsp.sky.sources import SOURCES, RadioSource, SkyBeam
-from dsp.sky.transit import Drift, Measured, TransitFit, fit_transit
+from dsp.sky.transit import DriftScan, Measured, TransitFit, fit_transit
 from services.offline.calibrate.noise import BeamNoise
 
 _JANSKY = 1e-26
@@ -53,7 +53,7 @@ def calibrate(beam: SkyBeam, noise: BeamNoise) -> BeamCalibration:
         first_s = beam.next_transit_s(source, start_s)
         turns = (time_s - first_s) / SIDEREAL_DAY_S
         night = (np.round(turns) + 1 + _SETUP_STEP * setup).astype(int)
-        drift = Drift(*beam.offsets_deg(source, time_s), night, np.log(power))
+        drift = DriftScan(*beam.offsets_deg(source, time_s), night, np.log(power))
         fit = fit_transit(drift.take(is_dark & (np.abs(turns - np.round(turns)) < 0.25)))
         if fit and abs(miss_deg) > _CROSSES_WIDTHS * fit.width_deg.value:
             continue

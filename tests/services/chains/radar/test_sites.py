@@ -150,11 +150,12 @@ def test_the_wind_before_unfolds_a_gale_and_a_chain_fed_from_its_history_agrees(
     assert since_ns > START_NS
     for one, other in zip(whole, resumed, strict=True):
         assert all(one[name].tobytes() == other[name].tobytes() for name in one.variables)
-    wind, (u, v, _) = whole[-1], air.wind(whole[-1]["height"], whole[-1].time_ns)
+    wind = [each for each in whole if each.kind == "wind"][-1]
+    u, v, _ = air.wind(wind["height"], wind.time_ns)
     right = (np.hypot(wind["u"] - u, wind["v"] - v) < 2) & (wind["qc"] == 0)
     assert right.mean() > 0.8
     assert np.all(wind["remarks"] & Remark.UNFOLDED)
-    assert cold[-1]["confidence"].mean() < wind["confidence"].mean() - 0.1
+    assert [each for each in cold if each.kind == "wind"][-1]["confidence"].mean() < wind["confidence"].mean() - 0.1
 
 
 @pytest.mark.slow

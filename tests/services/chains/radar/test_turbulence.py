@@ -17,7 +17,8 @@ from services.chains.radar.settings import RadarSettings
 @pytest.mark.parametrize(
     ("preset", "switches", "seen"),
     [
-        ("st5", {}, "cn2 dissipation_rate reflectivity shear tropopause_height"),
+        ("st5", {"peak_power_w": 1e6}, "cn2 dissipation_rate reflectivity shear tropopause_height"),
+        ("st5", {}, "cn2 dissipation_rate reflectivity shear"),  # this sky's tropopause is then in the noise
         ("bl5", {}, "cn2 dissipation_rate mixed_layer_height reflectivity shear"),
         ("bl5", {"steady_rain": True}, "melting_layer_height shear"),
     ],

@@ -194,8 +194,10 @@ def test_each_file_keeps_its_recorded_settings_unless_they_are_set(tmp_path):
         "process", tmp_path / "raw", "--out", tmp_path / "out"
     )
     one_chain(tmp_path / "one", before, average_s=60.0)
-    *dwells, wind = products_of(open_recording(after[0]).blocks(), average_s=120.0)
-    ProductStore(tmp_path / "one").add_all([*dwells, replace(wind, start_ns=EVENING_NS + 60 * SECOND_NS)])
+    ProductStore(tmp_path / "one").add_all(
+        replace(each, start_ns=max(each.start_ns, EVENING_NS + 60 * SECOND_NS))
+        for each in products_of(open_recording(after[0]).blocks(), average_s=120.0)
+    )
     assert contents(tmp_path / "out") == contents(tmp_path / "one")
     flags = ["--set", "average_s=180", "--set", "unfold = false", "--set", "vertical_correction=on"]
     aerodaq("process", tmp_path / "raw", "--out", tmp_path / "set", *flags)
