@@ -75,7 +75,7 @@ def melting_layer(radials: Sequence[Radials]) -> Layer:
     # Whatever it was taken for, the strongest peak is what falls.
     strongest = [np.nan_to_num(each.peaks.power).argmax(axis=1) for each in vertical]
     power, fall_m_s = (
-        median(
+        _usual(
             np.array(
                 [
                     getattr(each.peaks, name)[gates, index]
@@ -89,7 +89,8 @@ def melting_layer(radials: Sequence[Radials]) -> Layer:
         -np.interp(height_m + side * _MELTING_DEPTH_M, height_m, fall_m_s, np.nan, np.nan) for side in (-1, 1)
     )
     is_melting = (below > _RAIN_M_S) & (above < _SNOW_M_S) & (above > 0.3)
-    band_db = _prominence(range_corrected_db(power, height_m), height_m, _MELTING_DEPTH_M)
+    # The top of a shower stands far above what is over it, but not above its own rain.
+    band_db = _prominence(range_corrected_db(power, height_m), height_m, _MELTING_DEPTH_M, _LEAST_BAND_DB)
     return _strongest(
         np.where(is_melting, band_db, np.nan),
         height_m,
@@ -100,7 +101,7 @@ def melting_layer(radials: Sequence[Radials]) -> Layer:
 
 
 def _level_db(radials: Sequence[Radials], height_m: np.ndarray) -> np.ndarray:
-    """The median of the air's range-corrected power, where half of the dwells have it."""
+    """The air's range-corrected power."""
     levels_db = np.array(
         [
             np.interp(
@@ -113,7 +114,12 @@ def _level_db(radials: Sequence[Radials], height_m: np.ndarray) -> np.ndarray:
             for each in radials
         ]
     )
-    return np.where(np.isfinite(levels_db).mean(axis=0) >= 0.5, median(levels_db), np.nan)
+    return _usual(levels_db)
+
+
+def _usual(values: np.ndarray) -> np.ndarray:
+    """The median of the dwells, where half of them have a value."""
+    return np.where(np.isfinite(values).mean(axis=0) >= 0.5, median(values), np.nan)
 
 
 def _mean_over(values: np.ndarray, height_m: np.ndarray, from_m: np.ndarray, depth_m: float) -> np.ndarray:
@@ -125,10 +131,12 @@ def _mean_over(values: np.ndarray, height_m: np.ndarray, from_m: np.ndarray, dep
     return np.where(count >= 2, inside @ np.nan_to_num(values) / np.maximum(count, 1), np.nan)
 
 
-def _prominence(level_db: np.ndarray, height_m: np.ndarray, depth_m: float) -> np.ndarray:
-    """Over the mean of both sides, where it is above each."""
+def _prominence(
+    level_db: np.ndarray, height_m: np.ndarray, depth_m: float, least_db: float = 0
+) -> np.ndarray:
+    """Over the mean of both sides, where it is so far above each."""
     sides = np.array([_mean_over(level_db, height_m, height_m, side * depth_m) for side in (1, -1)])
-    return np.where((level_db > sides).all(axis=0), level_db - sides.mean(axis=0), np.nan)
+    return np.where((level_db > sides + least_db).all(axis=0), level_db - sides.mean(axis=0), np.nan)
 
 
 def _strongest(

@@ -68,5 +68,5 @@ def _title(dataset: xr.Dataset) -> str:
     days = np.unique(dataset["time"].values.astype("M8[D]"))
     dates = str(days[0]) if len(days) == 1 else f"{days[0]} to {days[-1]}"
     place = "" if site in ("", "unknown") else f"{site}: "
-    title = f"{place}{instrument} {dataset.attrs.get('product', '')}, {dates}"
+    title = f"{place}{' '.join(dict.fromkeys([instrument, str(dataset.attrs.get('product', ''))]))}, {dates}"
     return textwrap.fill("".join(each if each.isprintable() else " " for each in title), 80)

@@ -155,7 +155,9 @@ def test_the_wind_before_unfolds_a_gale_and_a_chain_fed_from_its_history_agrees(
     right = (np.hypot(wind["u"] - u, wind["v"] - v) < 2) & (wind["qc"] == 0)
     assert right.mean() > 0.8
     assert np.all(wind["remarks"] & Remark.UNFOLDED)
-    assert [each for each in cold if each.kind == "wind"][-1]["confidence"].mean() < wind["confidence"].mean() - 0.1
+    assert [each for each in cold if each.kind == "wind"][-1]["confidence"].mean() < wind[
+        "confidence"
+    ].mean() - 0.1
 
 
 @pytest.mark.slow

@@ -56,3 +56,10 @@ def test_no_mirror_no_tropopause_and_no_constant_no_reflectivity():
     ] + chain.flush()
     turbulence, layers = made[-2:]
     assert "cn2" not in turbulence.variables and layers["tropopause_height_qc"] != 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [706, 708])
+def test_the_top_of_a_shower_is_no_bright_band(seed):
+    layers = [each for each in products_and_air("bl5", seed, hostile=True)[0] if each.kind == "layers"]
+    assert layers and all(each["melting_layer_height_qc"] for each in layers)
