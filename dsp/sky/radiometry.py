@@ -16,28 +16,62 @@ _OVERLAP_COST = 19 / 18  # Hann segments at half overlap do not weigh all sample
 _BIN_VARIANCE = 19 / 18  # likewise, for one bin's mean over its segments
 _SIGMAS = 5.0
 _LEAST_SEGMENTS = 24  # for the kurtosis
+_TALLIES = 3  # of each channel's segments: their level, its square, and whether they are clipped
+_LEVEL_VARIANCE = 1.65 * np.pi**2 / 6  # of a mean of log powers, times their number; Hann bins are correlated
+_STEADY_SHARE = 0.03  # by which the level may vary within a window
+_CLIPPED_SHARE = 0.2  # of the segments
 
 
 def empty_sums(channels: int, points: int) -> np.ndarray:
-    """With the noise source off and on. The rows are the count, each channel's power, its square, and XY*."""
-    return np.zeros((2, 1 + 2 * channels + 2, points))
+    """With the noise source off and on. The rows are the count, each channel's power, its square, and XY*.
+
+    After the bins come the tallies, in the rows of the powers.
+    """
+    return np.zeros((2, 1 + 2 * channels + 2, points + _TALLIES))
 
 
-def add_segments(sums: np.ndarray, samples: np.ndarray, state: np.ndarray) -> None:
+def by_bin(sums: np.ndarray) -> np.ndarray:
+    return sums[..., :-_TALLIES]
+
+
+def add_segments(sums: np.ndarray, samples: np.ndarray, state: np.ndarray, bins: np.ndarray) -> None:
     """Each segment's `state` is 0 for off, 1 for on, or -1 to leave it out. They are added one by one."""
-    points, hop = sums.shape[-1], sums.shape[-1] // 2
+    points = by_bin(sums).shape[-1]
+    hop = points // 2
     for first in range(0, len(state), step := max(_CHUNK_SAMPLES // points, 1)):
         part = samples[:, first * hop : (first + step + 1) * hop]
         series = to_complex(part, np.empty(part.shape[:2], np.complex64))
-        spectra = fft(sliding_window_view(series, points, axis=1)[:, ::hop], hann(points))
+        segments = sliding_window_view(series, points, axis=1)[:, ::hop]
+        spectra = fft(segments, hann(points))
         power, cross = spectra.real**2 + spectra.imag**2, spectra[0] * spectra[:2][-1].conj()
         rows = np.stack(
             [np.ones_like(cross.real), *power, *np.square(power, dtype=float), cross.real, cross.imag], axis=1
         )
+        # A mean of logarithms hardly moves for a narrow signal.
+        level = np.log(np.ascontiguousarray(power[..., bins]) + 1e-30).mean(axis=-1, dtype=float)
+        rows = np.pad(rows, ((0, 0), (0, 0), (0, _TALLIES)))
+        rows[:, 1 : 1 + len(power), points:] = np.transpose([level, level**2, _is_clipped(segments)])
         for index, total in enumerate(sums):
             total[:] = np.add.reduce(
                 np.concatenate([total[None], rows[state[first : first + step] == index]])
             )
+
+
+def _is_clipped(segments: np.ndarray) -> np.ndarray:
+    """Whatever the full scale, clipped samples pile up at it."""
+    size = np.abs(np.concatenate([segments.real, segments.imag], axis=-1))
+    peak = size.max(axis=-1, keepdims=True)
+    at_peak = (size >= 0.999 * peak).sum(axis=-1)
+    just_under = (size >= 0.96 * peak).sum(axis=-1) - at_peak  # none, if the samples span only a few counts
+    return (at_peak >= 4) & (at_peak > just_under) & (just_under > 0)
+
+
+def clipped_and_unsteady(sums: np.ndarray, bins: int) -> tuple[np.ndarray, np.ndarray]:
+    """For each channel, from one state's sums. Broad noise that comes and goes passes for noise in any one bin."""
+    segments = max(sums[0, 0], 1)
+    level, squares, clipped = sums[1 : len(sums) // 2, -_TALLIES:].T / segments
+    by_chance = _LEVEL_VARIANCE / bins * (1 + 2.5 / np.sqrt(segments)) ** 3 * 1.1
+    return clipped > _CLIPPED_SHARE, squares - level**2 > by_chance + _STEADY_SHARE**2
 
 
 class Bands(NamedTuple):

@@ -137,8 +137,9 @@ def _product(path: Path) -> _Facts:
     for axis in {"height", "range"} & set(dataset.dims):
         yield axis.title() + "s", _levels(dataset[axis].values)
     yield "Variables", ", ".join(map(str, dataset.data_vars))
-    if "qc" in dataset:
-        yield "Good", f"{int((dataset['qc'] == 0).sum()):,} of {dataset['qc'].size:,} values"
+    for flag in ["qc"] if "qc" in dataset else [str(each) for each in dataset if str(each).endswith("_qc")]:
+        share = f"{int((dataset[flag] == 0).sum()):,} of {dataset[flag].size:,} values"
+        yield "Good", share + f" of {flag.removesuffix('_qc')}" * (flag != "qc")
     yield from (("Note", line) for line in change_lines(dataset))
 
 

@@ -35,6 +35,8 @@ def read_noise_log(path: Path, hints: SheetHints) -> NoiseLog:
     if _DECIBELS.search(column.name) or np.mean(power < 0) > 0.5:
         table.notes.append(f"{column.name!r} is taken as decibels")
         power = 10 ** (np.clip(power, -900, 900) / 10)
+    else:
+        table.notes.append(f'{column.name!r} is taken as linear; if it is in decibels, put "dB" in its name')
     source_k = (
         np.nan_to_num(read_numbers(table, source)) if (source := table.find("noise_source")) else 0 * time_s
     )

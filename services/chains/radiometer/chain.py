@@ -11,20 +11,19 @@ from daq.product import Product
 from daq.time.utc import DAY_NS, SECOND_NS
 from dsp.sky import radiometry
 from services.chains.averaging import Window
-from services.chains.radiometer.products import radiometer_product
+from services.chains.radiometer.products import bins_in_use, radiometer_product
 from services.chains.radiometer.settings import RadiometerSettings
 from services.chains.spectrum.chain import SpectrumChain
 from services.chains.spectrum.products import SpectrumLayout
 
-_NO_STEP = (
-    "the noise source makes no step in the power, so there are no kelvins; check it, its timer and the clock"
-)
+_NO_STEP = "the noise source makes no clean step, so there are no kelvins; check it, its timer and the clock"
 
 
 class RadiometerChain(SpectrumChain):
     def __init__(self, name: str, settings: RadiometerSettings, site: Site) -> None:
         super().__init__(name, settings, site)
         self._own, self._lacks_step = settings, False
+        self._bins = np.empty(0, int)
 
     def alarms(self) -> dict[str, str]:
         return {"noise_source": _NO_STEP} if self._lacks_step else {}
@@ -40,13 +39,14 @@ class RadiometerChain(SpectrumChain):
         layout = super()._layout_of(block)
         if self._own.mode != "power" and (len(layout.centres_hz) != 2 or np.ptp(layout.centres_hz) > 0):
             raise InputError(f'mode: "{self._own.mode}" needs two channels on one frequency; or use "power"')
+        self._bins = bins_in_use(layout, self._own.bandwidth_hz)
         return layout
 
     def _empty(self, layout: SpectrumLayout) -> np.ndarray:
         return radiometry.empty_sums(len(layout.centres_hz), layout.points)
 
     def _add(self, sums: np.ndarray, samples: np.ndarray, header: Header, first_middle: int) -> None:
-        settings, hop = self._own, sums.shape[-1] // 2
+        settings, hop = self._own, radiometry.by_bin(sums).shape[-1] // 2
         state = np.zeros(samples.shape[1] // hop - 1, int)
         if settings.noise_source_k:
             after_s = (first_middle + hop * np.arange(len(state))) / float(header.rate_hz)
@@ -56,10 +56,10 @@ class RadiometerChain(SpectrumChain):
             state = np.where(
                 to_switch_s < settings.noise_source_guard_s + hop / header.rate_hz, -1, phase_s < on_s
             )
-        radiometry.add_segments(sums, samples, state)
+        radiometry.add_segments(sums, samples, state, self._bins)
 
     def _mean_power(self, sums: np.ndarray, segments: int) -> np.ndarray:
-        both = sums.sum(axis=0)
+        both = radiometry.by_bin(sums).sum(axis=0)
         return both[1 : len(both) // 2] / both[0]
 
     def _product(

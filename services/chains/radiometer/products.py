@@ -7,7 +7,7 @@ import numpy as np
 
 from daq.product import Product, Variable
 from dsp.core.welch import in_order
-from dsp.sky.radiometry import FINE_BINS, Bands, bands_of
+from dsp.sky.radiometry import FINE_BINS, Bands, bands_of, by_bin, clipped_and_unsteady
 from services.chains.averaging import Window
 from services.chains.quality import Reason
 from services.chains.spectrum.products import SpectrumLayout
@@ -20,12 +20,14 @@ def radiometer_product(
     labels: Labels, window: Window[Any], layout: SpectrumLayout, sums: np.ndarray
 ) -> tuple[Product, bool]:
     """Also says whether the noise source was due, and made no step."""
-    settings, bins = labels.settings, _bins(layout, labels.settings.bandwidth_hz)
-    off, on = (bands_of(each, bins) for each in sums * _folding(sums, layout))
+    settings, bins = labels.settings, bins_in_use(layout, labels.settings.bandwidth_hz)
+    off, on = (bands_of(each, bins) for each in by_bin(sums) * _folding(sums, layout))
     is_radio = bool(np.ptp(layout.centres_hz) == 0)
     axis = "frequency" if is_radio else "offset"
     has_data = np.isfinite(off.power).all(axis=1) & off.power.any(axis=1)
-    fault = window.reasons | ~has_data * Reason.RECEIVER_FAULT
+    is_clipped, is_unsteady = np.stack([clipped_and_unsteady(each, len(bins)) for each in sums], axis=1)
+    fault = window.reasons | (~has_data | is_clipped.any(axis=0)) * Reason.RECEIVER_FAULT
+    fault |= is_unsteady.any(axis=0) * Reason.DISCONTINUOUS
     qc = fault[:, None] | off.is_interfered * Reason.INTERFERENCE
     total_qc = fault | (off.is_interfered.mean(axis=1) > 0.5) * Reason.INTERFERENCE
     by_band = {"power": off.power, "power_err": off.power / np.sqrt(off.samples), "qc": qc}
@@ -34,16 +36,20 @@ def radiometer_product(
     if settings.noise_source_k:
         spoilt = off.is_interfered | on.is_interfered
         off, on = (each._replace(is_interfered=spoilt) for each in (off, on))
+        kelvin, error = _kelvin(off.total, on.total, off.total_error, on.total_error, settings.noise_source_k)
+        kelvin[~(error < kelvin / _LEAST_STEP_ERRORS)] = np.nan
+        totals |= {"total_temperature": kelvin, "total_temperature_err": error + 0 * kelvin}
+        lacks_step = bool(sums[:, 0, 0].all() and np.any(np.isnan(kelvin) & (total_qc == 0) | is_unsteady[1]))
+        # Judged by the step that the total promises, or only those bands would be kept that chance had helped.
+        promised = (1 + kelvin / settings.noise_source_k) * np.sqrt(1 / off.samples + 1 / on.samples)
         kelvin, error = _kelvin(
             off.power, on.power, off.samples**-0.5, on.samples**-0.5, settings.noise_source_k
         )
+        is_known = ~spoilt & (promised[:, None] < 1 / _LEAST_STEP_ERRORS) & (error < kelvin / 2)
         by_band |= {
-            "temperature": np.where(spoilt, np.nan, kelvin),
-            "temperature_err": np.where(spoilt, np.nan, error),
+            "temperature": np.where(is_known, kelvin, np.nan),
+            "temperature_err": np.where(is_known, error, np.nan),
         }
-        kelvin, error = _kelvin(off.total, on.total, off.total_error, on.total_error, settings.noise_source_k)
-        totals |= {"total_temperature": kelvin, "total_temperature_err": error}
-        lacks_step = bool(sums[:, 0, 0].all() and np.any(np.isnan(kelvin) & (total_qc == 0)))
     rows, pick = (("channel",), slice(None)) if len(off.power) > 1 else ((), 0)
     values = radiometer_variables(*rows, axis, **{name: each[pick] for name, each in by_band.items()})
     values |= radiometer_variables(*rows, **{name: each[pick] for name, each in totals.items()})
@@ -63,7 +69,7 @@ def radiometer_product(
     return replace(product, fixed=fixed | product.fixed), lacks_step
 
 
-def _bins(layout: SpectrumLayout, bandwidth_hz: float | None) -> np.ndarray:
+def bins_in_use(layout: SpectrumLayout, bandwidth_hz: float | None) -> np.ndarray:
     """Of the whole bands that lie within the bandwidth."""
     bins = in_order(np.zeros(layout.points), layout.is_real)[1][: layout.points // (1 + layout.is_real)]
     bands = bins.reshape(-1, FINE_BINS)
@@ -80,10 +86,8 @@ def _folding(sums: np.ndarray, layout: SpectrumLayout) -> np.ndarray:
 def _kelvin(
     off: np.ndarray, on: np.ndarray, off_error: Any, on_error: Any, source_k: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """By the Y factor. The errors are shares of the powers. NaN where the step does not stand out."""
-    step = np.where(
-        on - off > _LEAST_STEP_ERRORS * np.hypot(off * off_error, on * on_error), on - off, np.nan
-    )
+    """By the Y factor. The errors are shares of the powers. NaN where there is no step."""
+    step = np.where(on > off, on - off, np.nan)
     kelvin = source_k * off / step
     return kelvin, kelvin * on / step * np.hypot(off_error, on_error)
 

@@ -12,7 +12,7 @@ from dsp.sky.transit import DriftScan, Measured, TransitFit, fit_transit
 from services.offline.calibrate.noise import BeamNoise
 
 _JANSKY = 1e-26
-_WIDEST_DEG = 9.0  # that is assumed where none is stated
+WIDEST_DEG = 9.0  # that is assumed where none is stated
 _CROSSES_WIDTHS = 0.75  # from the axis, where a Gaussian beam has a fifth of its gain
 _SUN_WIDTHS = 3.0
 _MOST_BINS_A_DAY = 2880
@@ -42,7 +42,7 @@ class BeamCalibration:
 
 
 def calibrate(beam: SkyBeam, noise: BeamNoise) -> BeamCalibration:
-    start_s, stated_deg = noise.time_s[0], noise.width_deg or _WIDEST_DEG
+    start_s, stated_deg = noise.time_s[0], noise.width_deg or WIDEST_DEG
     time_s, power, setup = _thinned(noise)
     is_dark = beam.from_sun_deg(time_s) > _SUN_WIDTHS * stated_deg
     misses_deg = {source: beam.miss_deg(source, start_s) for source in SOURCES}

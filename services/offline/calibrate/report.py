@@ -1,10 +1,11 @@
 """A calibration in words, and as JSON."""
 
 import json
+import math
 from typing import Any
 
 from dsp.sky.transit import Measured
-from services.offline.calibrate.beams import BeamCalibration, Crossing
+from services.offline.calibrate.beams import WIDEST_DEG, BeamCalibration, Crossing
 from services.offline.compare.series import spell_time
 
 FORMAT_VERSION = 1
@@ -100,11 +101,18 @@ def _notes(calibration: BeamCalibration) -> list[str]:
     if not calibration.crossings:
         return [
             f"no strong source crosses this beam; the nearest, {nearest.name}, misses it by {abs(miss_deg):.1f}°"
-        ]
+        ] + [f"if the beam is wider than {WIDEST_DEG:g}°, give --width"] * (not calibration.noise.width_deg)
     if not results:
         return [
             "nothing was measured; give more days, and check the clock, the site and the beam's direction"
         ]
+    notes, east_deg = [], results["east_offset_deg"].value
+    if abs(east_deg) > results["beam_width_deg"].value / 3:
+        minutes = 4 * east_deg / math.cos(calibration.beam.axis[1])
+        notes.append(
+            f"so large an offset is doubtful: a clock {abs(minutes):.0f} min {'slow' if minutes > 0 else 'fast'} gives "
+            "the same, so check it, --utc-offset and the longitude"
+        )
     if "area_over_temperature_m2_k" not in results:
-        return ["for the antenna's area, give --frequency"]
-    return ["the gain needs a noise source"] * ("gain_db" not in results)
+        return [*notes, "for the antenna's area, give --frequency"]
+    return notes + ["the gain needs a noise source"] * ("gain_db" not in results)

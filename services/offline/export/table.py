@@ -8,6 +8,7 @@ from typing import BinaryIO
 import numpy as np
 import xarray as xr
 
+from daq.formats.quality_flags import flag_of
 from daq.formats.setups import by_setup
 from services.offline.export.wording import flag_words, with_units
 
@@ -40,10 +41,10 @@ def _tidy(dataset: xr.Dataset, keep_rejected: bool) -> xr.Dataset:
     tidy = dataset.drop_vars("time_bounds", errors="ignore")
     if "time_bounds" in dataset:
         tidy["start"], tidy["end"] = dataset["time_bounds"].T
-    if "qc" in dataset:
-        for name, variable in dataset.data_vars.items():
-            good = dataset["w_qc" if name in ("w", "w_err") and "w_qc" in dataset else "qc"] == 0
-            if variable.dims == good.dims and variable.dtype.kind == "f" and name not in _ALWAYS_SHOWN:
+    for name, variable in dataset.data_vars.items():
+        if (flag := flag_of(dataset, str(name))) and variable.dtype.kind == "f" and name not in _ALWAYS_SHOWN:
+            good = dataset[flag] == 0
+            if variable.dims == good.dims:
                 tidy[name] = variable.where(good)
                 if keep_rejected:
                     tidy[f"rejected_{name}"] = variable.where(~good)
@@ -75,7 +76,7 @@ def _columns(part: xr.Dataset, sizes: dict[str, int]) -> Iterator[tuple[str, lis
         yield _as_text(with_units(name, variable)), spread(variable, _spelt(values))
         if "flag_masks" in variable.attrs:
             values, index = np.unique(variable.values, return_inverse=True)
-            nothing = "good" if name == "qc" else ""
+            nothing = "good" if name.endswith("qc") and name not in ("w_qc", "direction_qc") else ""
             words = np.array([_as_text(flag_words(variable, int(value))) or nothing for value in values])
             yield _as_text(f"{name}_meaning"), spread(variable, words[index])
 

@@ -23,6 +23,7 @@ _ROLES = ("time", "date", "power", "noise_source")
 @span_options
 @value_option("--azimuth", "azimuth_deg", Finite(-360, 360), "DEGREES", "Of a log's or a radiometer's beam.")
 @value_option("--zenith", "zenith_deg", Finite(-90, 90), "DEGREES", "Likewise: its angle from the vertical.")
+@value_option("--width", "width_deg", Finite(0.5, 24), "DEGREES", "Roughly, if the data do not say.")
 @value_option("--frequency", "frequency_hz", Finite(1e7, 4e9), "HZ", "If the data do not say.")
 @click.option(
     "--column", "columns", multiple=True, metavar="ROLE=NAME", help=f"Of a log: {', '.join(_ROLES)}."
@@ -79,6 +80,7 @@ def calibrate(
             raise click.UsageError("a log does not say where the beam points; give --azimuth and --zenith")
         configured_hz = radars[0].frequency_hz if len(radars) == 1 else None
         noise = replace(noise, frequency_hz=given["frequency_hz"] or noise.frequency_hz or configured_hz)
+        noise = replace(noise, width_deg=given["width_deg"] or noise.width_deg)
         calibrations.append(beams.calibrate(SkyBeam(site.latitude_deg, site.longitude_deg, *pointing), noise))
     save_figure(calibrations, out, paths)
     click.echo(report.as_json(calibrations) if as_json else f"{report.as_text(calibrations)}\nWrote {out}")

@@ -111,7 +111,7 @@ def _narrowed(product: Product, selection: Selection) -> Product:
             raise InputError(f"variables: there is no {name!r:.40}; {suggest(name[:40], list(variables))}")
         # A value never travels without its verdict and its beam.
         kept = {*names, "qc", "remarks", "azimuth", "zenith"}
-        variables = {name: each for name, each in variables.items() if name in kept}
+        variables = {name: each for name, each in variables.items() if name in kept or name.endswith("_qc")}
     if selection.pick:
         dimension, index = selection.pick.split(":")
         if dimension not in fixed or int(index) >= fixed[dimension].values.size:

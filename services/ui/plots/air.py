@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter
 
 from services.ui.plots.page import BLUE, VERMILION, WIDTH_IN, distance_axis, span
 from services.ui.plots.section import coverage, draw_section, limits, section_key, time_axis
@@ -36,7 +37,9 @@ def turbulence(figure: Figure, dataset: xr.Dataset, moment: np.datetime64) -> No
         mesh = draw_section(
             axes, dataset["time_bounds"].values, height, values, good, colours, scale, coverage(dataset[name])
         )
-        figure.colorbar(mesh, ax=axes, label=words, pad=0.015, aspect=12, extend="both")
+        key = figure.colorbar(mesh, ax=axes, label=words, pad=0.015, aspect=12, extend="both")
+        if isinstance(scale, LogNorm):  # the usual labels are TeX, which the style turns off
+            key.formatter, key.minorformatter = LogFormatter(), LogFormatter(minor_thresholds=(2, 0.4))
         axes.set_ylabel(label)
     time_axis(axes, *span(dataset))
     figure.legend(handles=section_key(), loc="outside lower center", ncols=2)

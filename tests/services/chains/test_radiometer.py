@@ -1,3 +1,6 @@
+import csv
+import io
+
 import numpy as np
 import pytest
 
@@ -9,6 +12,7 @@ from daq.formats.netcdf import ProductStore
 from services.chains.quality import Reason
 from services.chains.radiometer.chain import RadiometerChain
 from services.chains.radiometer.settings import RadiometerSettings
+from services.offline.export.table import write_csv
 
 RATE, START_NS = 32_000, 1_779_915_600 * 10**9
 
@@ -108,3 +112,42 @@ def test_a_delay_turns_the_fringe_phase_with_frequency(tmp_path):
 def test_one_channel_has_no_polarisation():
     with pytest.raises(InputError, match="two channels"):
         run(noise(1), mode="polarisation")
+
+
+@pytest.mark.parametrize(
+    ("late_s", "burst", "rail", "reason"),
+    [
+        (0, 0, 9, 0),
+        (0.3, 0, 9, Reason.DISCONTINUOUS),
+        (0, 1, 9, Reason.DISCONTINUOUS),
+        (0, 0, 1.5, Reason.RECEIVER_FAULT),
+    ],
+)
+def test_a_late_timer_a_burst_and_clipping_give_no_good_kelvins(late_s, burst, rail, reason):
+    time_s = np.arange(10 * RATE) / RATE
+    power = 1 + 0.5 * ((time_s - late_s) % 10 < 2) + burst * (np.abs(time_s - 5) < 0.25)
+    samples = (noise(10) * np.sqrt(power)).astype(np.complex64).view(np.float32).clip(-rail, rail)
+    (product,), _ = run(samples.view(np.complex64), average_s=10, bands=64, noise_source_k=100)
+    assert product["total_qc"] == reason and np.all(product["qc"] & reason == reason)
+
+
+@pytest.mark.parametrize("counts", [0.6, 2, 8, 30])
+def test_a_few_counts_of_noise_are_not_taken_for_clipping(counts):
+    samples = np.round(noise(4).view(np.float32) * counts * 2**0.5).view(np.complex64)
+    assert not column(run(samples, bands=64)[0], "total_qc").any()
+
+
+def test_a_step_that_only_the_total_shows_gives_no_band_a_temperature():
+    power = 1 + 0.1 * (np.arange(10 * RATE) / RATE < 2)
+    (product,), _ = run(
+        (noise(10) * power**0.5).astype(np.complex64), average_s=10, bands=64, noise_source_k=100
+    )
+    assert product["total_temperature"] == pytest.approx(1000, rel=0.15)
+    assert np.isnan(product["temperature"]).all()
+
+
+def test_a_table_leaves_out_what_a_variables_own_flag_rejects(tmp_path):
+    ProductStore(tmp_path).add_all(run(np.c_[noise(1), 0 * noise(1)], mode="interferometer")[0])
+    write_csv(aerodaq.open_products(tmp_path), file := io.BytesIO())
+    rows = list(csv.DictReader(io.StringIO(file.getvalue().decode())))
+    assert {(row["visibility"], row["pair_qc_meaning"]) for row in rows} == {("", "receiver_fault")}

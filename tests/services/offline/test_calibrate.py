@@ -68,6 +68,12 @@ def test_it_says_plainly_when_it_has_nothing(log):
     assert "latitude_deg" in aerodaq("calibrate", arguments[0], "--zenith", 0, expect=2)
 
 
+def test_a_clock_that_is_out_is_suspected(log):
+    arguments, beam, _ = log
+    pointing = "--azimuth", beam.azimuth_deg, "--zenith", beam.zenith_deg
+    assert "min slow gives the same" in aerodaq("calibrate", *arguments, *pointing, "--utc-offset", 0.5)
+
+
 def test_a_radars_own_products_calibrate_it(tmp_path):
     site = Site(latitude_deg=40.5, longitude_deg=-105.0)
     radar = replace(

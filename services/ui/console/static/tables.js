@@ -3,6 +3,7 @@
 import { beamName, escaped, flagWords, stamp, utc } from "./wording.js";
 
 const ALWAYS_KEPT = ["qc", "remarks", "azimuth", "zenith"];
+const isAlwaysKept = (name) => ALWAYS_KEPT.includes(name) || name.endsWith("_qc");
 
 export const median = (numbers) => numbers.toSorted((a, b) => a - b)[(numbers.length - 1) >> 1];
 
@@ -21,7 +22,7 @@ export function narrowed(table, { variables: names, pick: [dimension, index] = [
     const depth = table.variables[name].dimensions.indexOf(dimension);
     return depth < 0 ? values : take(values, depth);
   };
-  const isKept = (name) => !names || name in table.fixed || names.includes(name) || ALWAYS_KEPT.includes(name);
+  const isKept = (name) => !names || name in table.fixed || names.includes(name) || isAlwaysKept(name);
   const kept = (group) => Object.keys(group).filter(isKept);
   const each = (group, change) => Object.fromEntries(kept(group).map((name) => [name, change(name, group[name])]));
   const without = (_, old) => ({ ...old, dimensions: old.dimensions.filter((name) => name !== dimension) });
@@ -82,6 +83,15 @@ export function timeColumns({ records }) {
     }
   });
   return { edges: edges.map(stamp), spanMs: [edges[0], edges.at(-1)], columns };
+}
+
+/** The table with `qc` standing for the variable's own flag, if it has one. */
+export function judgedBy(table, name) {
+  const named = [`${name}_qc`, ...(table.variables[name].ancillary_variables ?? "").split(" ")];
+  const flag = named.find((each) => each.endsWith("_qc") && each in table.variables);
+  if (!flag) return table;
+  const records = table.records.map((record) => ({ ...record, values: { ...record.values, qc: record.values[flag] } }));
+  return { ...table, variables: { ...table.variables, qc: table.variables[flag] }, records };
 }
 
 const flagAt = (flags, index) => (Array.isArray(flags) ? flags[index] : flags) ?? 0;

@@ -6,6 +6,7 @@ import { profile } from "../widgets/profile.js";
 import { rangeDoppler } from "../widgets/range-doppler.js";
 import { spectrum } from "../widgets/spectrum.js";
 import { timeHeight } from "../widgets/time-height.js";
+import { timeSeries } from "../widgets/time-series.js";
 import { waterfall } from "../widgets/waterfall.js";
 
 const PROFILES = { "u, v, w": ["u", "v", "w"], speed: ["speed"], direction: ["direction"], w: ["w"], snr: ["snr"] };
@@ -25,5 +26,7 @@ export default function panel(view) {
     barbs(wind),
     timeHeight(moments, { title: "Moments", variables: MOMENTS }),
     timeHeight(wind, { title: "Wind components", variables: ["w", "u", "v", "direction", "snr", "count"] }),
+    timeHeight(view.history("turbulence"), { title: "Turbulence" }),
+    timeSeries(view.history("layers"), { title: "Layers" }),
   );
 }

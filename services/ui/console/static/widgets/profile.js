@@ -1,7 +1,7 @@
 // One record against height, with error bars: the newest, or the one that was clicked in a time-height plot.
 
 import { element } from "../dom.js";
-import { axisOf, edgesOf, isRejected, measurements, nearest, verdict } from "../tables.js";
+import { axisOf, edgesOf, isRejected, judgedBy, measurements, nearest, verdict } from "../tables.js";
 import { axisTitle, escaped, hoverLine, unitsOf, words } from "../wording.js";
 import { LINES, REJECTED, roundRange } from "./colours.js";
 import { Figure } from "./figure.js";
@@ -13,9 +13,10 @@ export function profile(source, { groups, title = "Profile", width = "third" } =
   const { view } = source;
   const newest = element("button", { hidden: true, onclick: () => view.choose({ time: null }) }, "Newest");
 
-  function draw(table) {
-    const chosen = chooseGroup(groups ? Object.keys(groups) : measurements(table, 1));
+  function draw(whole) {
+    const chosen = chooseGroup(groups ? Object.keys(groups) : measurements(whole, 1));
     const names = groups?.[chosen] ?? [chosen];
+    const table = judgedBy(whole, names[0]);
     const { time } = view.choice;
     const clicked = table.records.find(({ start, end }) => start <= time && time < end);
     const record = clicked ?? table.records.at(time ? nearest(table.records.map((each) => each.time), time) : -1);
@@ -56,7 +57,7 @@ export function profile(source, { groups, title = "Profile", width = "third" } =
     newest.hidden = !time;
     return {
       traces,
-      records: [record],
+      records: [whole.records[table.records.indexOf(record)]],
       note: "qc" in record.values && `${y.filter((_, level) => !isRejected(record, level)).length} of ${y.length} good`,
       xaxis: { title: escaped(names.map(words).join(", ") + (units && ` (${units})`)), range },
       yaxis: { title: axisTitle(table, up), range: [edges[0], edges.at(-1)] },

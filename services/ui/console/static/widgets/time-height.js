@@ -1,6 +1,6 @@
 // Any variable of one dimension against time. Rejected cells are grey, and missing ones blank.
 
-import { axisOf, edgesOf, isRejected, measurements, timeColumns, verdict } from "../tables.js";
+import { axisOf, edgesOf, isRejected, judgedBy, measurements, timeColumns, verdict } from "../tables.js";
 import { axisTitle, escaped, hoverLine, unitsOf, words } from "../wording.js";
 import { REJECTED_CELLS, colourBar, colouring } from "./colours.js";
 import { Figure } from "./figure.js";
@@ -15,7 +15,8 @@ export function timeHeight(source, { variables, title = "Time-height", width = "
 }
 
 /** The picture, for a Figure. `detail(record, level)` may add to a cell's hover label. */
-export function section(table, name, detail = () => "") {
+export function section(whole, name, detail = () => "") {
+  const table = judgedBy(whole, name);
   const [up, y] = axisOf(table, name);
   const { edges, columns } = timeColumns(table);
   const grid = (cell) => y.map((_, level) => columns.map((record) => record && cell(record, level)));

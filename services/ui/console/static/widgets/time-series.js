@@ -1,14 +1,15 @@
 // A variable against time: one line, or one for each element of a short dimension such as a channel.
 
-import { axisOf, isRejected, measurements, timeColumns, verdict } from "../tables.js";
+import { axisOf, isRejected, judgedBy, measurements, timeColumns, verdict } from "../tables.js";
 import { axisTitle, escaped, hoverLine, stamp, words } from "../wording.js";
 import { LINES, REJECTED } from "./colours.js";
 import { Figure } from "./figure.js";
 
 /** `variables` are the menu's entries; without them, all scalars. A sporadic source gets no lines. */
 export function timeSeries(source, { variables, title = "Time series", width = "half" } = {}) {
-  function draw(table) {
-    const name = chooseVariable(variables ?? measurements(table, 0));
+  function draw(whole) {
+    const name = chooseVariable(variables ?? measurements(whole, 0));
+    const table = judgedBy(whole, name);
     const [dimension, members] = table.variables[name].dimensions.length ? axisOf(table, name) : [null, [null]];
     const { columns } = timeColumns(table);
     // A verdict on each height says nothing of a scalar beside them.
