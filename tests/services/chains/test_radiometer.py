@@ -3,6 +3,8 @@ import io
 
 import numpy as np
 import pytest
+from compliance_checker.cf.cf import CF1_11Check
+from compliance_checker.suite import CheckSuite
 
 import aerodaq
 from daq.block import Block, Header
@@ -150,4 +152,15 @@ def test_a_table_leaves_out_what_a_variables_own_flag_rejects(tmp_path):
     ProductStore(tmp_path).add_all(run(np.c_[noise(1), 0 * noise(1)], mode="interferometer")[0])
     write_csv(aerodaq.open_products(tmp_path), file := io.BytesIO())
     rows = list(csv.DictReader(io.StringIO(file.getvalue().decode())))
-    assert {(row["visibility"], row["pair_qc_meaning"]) for row in rows} == {("", "receiver_fault")}
+    assert rows and all(not row["visibility"] and "receiver_fault" in row["pair_qc_meaning"] for row in rows)
+
+
+@pytest.mark.parametrize("mode", ["polarisation", "interferometer"])
+def test_the_product_complies_with_cf(tmp_path, mode):
+    keys = {"noise_source_k": 9, "noise_source_period_s": 1, "noise_source_on_s": 0.5}
+    (path,) = ProductStore(tmp_path).add_all(run(np.c_[noise(1), noise(1, 1)], mode=mode, **keys)[0])
+    suite = CheckSuite()
+    suite.checkers = {"cf:1.11": CF1_11Check}
+    with suite.load_dataset(str(path)) as dataset:
+        results, errors = suite.run_all(dataset, ["cf:1.11"])["cf:1.11"]
+    assert not errors and [each.msgs for each in results if each.value[0] < each.value[1]] == []

@@ -26,7 +26,7 @@ def test_the_hostile_scene(hostile):
     assert figures["rms"] <= 0.8
 
 
-@pytest.mark.parametrize("kind", ["wind", "moments", "peaks", "spectra"])
+@pytest.mark.parametrize("kind", ["wind", "moments", "peaks", "spectra", "turbulence", "layers"])
 def test_products_comply_with_cf(hostile, kind):
     suite = CheckSuite()
     suite.checkers = {"cf:1.11": CF1_11Check}

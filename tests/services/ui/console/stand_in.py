@@ -46,7 +46,7 @@ class StandIn:
         return {
             "instrument": name,
             "chain": self.chains[name],
-            "kinds": ["wind", "moments", "spectra", "live"],
+            "kinds": ["wind", "moments", "peaks", "spectra", "turbulence", "layers", "live"],
             "latest": {
                 each.kind: format_rfc3339(each.time_ns) for each in self.kept if each.instrument == name
             },
