@@ -22,7 +22,7 @@ from hardware_sim.atmosphere import Atmosphere
 from services.chains.quality import Reason
 from services.station.daemon.locks import hold
 from services.station.daemon.signals import spawn, stop_on_signals
-from services.station.examples import example
+from services.station.examples import demo_at, example
 from services.station.ports import free_ports, monitor_table
 from services.station.simulation import weather_of
 
@@ -30,13 +30,19 @@ _ROWS_ALONE, _ROWS_AMONG_OTHERS = 20, 7  # so that one profile of each instrumen
 _PROFILES = ("wind", "temperature")
 
 
-def run_demo(seconds: float | None, out: Path | None, port: int | None, instruments: Sequence[str]) -> int:
+def run_demo(
+    seconds: float | None,
+    out: Path | None,
+    port: int | None,
+    instruments: Sequence[str],
+    site: str | None = None,
+) -> int:
     stop, deadline_s = stop_on_signals(), time.monotonic() + (seconds or float("inf"))
     with ExitStack() as stack:
         path = _write_config(
             out or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="aerodaq-"))),
             port,
-            instruments,
+            demo_at(site, instruments) if site else example("demo", instruments),
         )
         config = station.load(path)
         atmosphere = Atmosphere(weather_of(config))
@@ -61,8 +67,8 @@ def run_demo(seconds: float | None, out: Path | None, port: int | None, instrume
     return 0 if daemon.returncode == -signal.SIGTERM else daemon.returncode  # stopped before it had begun
 
 
-def _write_config(folder: Path, port: int | None, instruments: Sequence[str]) -> Path:
-    path, template = folder / "demo.toml", Template(example("demo", instruments))
+def _write_config(folder: Path, port: int | None, text: str) -> Path:
+    path, template = folder / "demo.toml", Template(text)
     if path.exists() and not path.read_bytes().startswith(template.template.partition("\n")[0].encode()):
         raise InputError(f"{path} exists and is not the demo's; choose another --out")
     hold(folder / "state", "monitor").close()  # leave the config of a running demo alone

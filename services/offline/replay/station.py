@@ -71,6 +71,10 @@ def replay_station(
         instruments[name]["processing"] = chain_tables(name, chains)
         instruments[name]["pulses"] = next((as_table(each.pulses) for each in chains if each.pulses), None)
         lines.append(f"{name}: {len(files)} recording{'s' * (len(files) > 1)}, {route}")
+    for name in sorted({name for folder in inputs for name in _instruments_of(folder)} - set(streams)):
+        lines.append(
+            f"{name}: not replayed, since it has no recordings; it had record = false, or they have expired"
+        )
     table = {
         "data_dir": ".",
         "site": as_table(site),
@@ -80,6 +84,11 @@ def replay_station(
         "instruments": instruments,
     }
     return station.build(table, out / "replay"), lines
+
+
+def _instruments_of(folder: Path) -> list[str]:
+    """That have run in a station's data folder."""
+    return [path.name.removesuffix(".driver.count") for path in folder.glob("state/*.driver.count")]
 
 
 def _sodar_table(setup: SodarSetup) -> dict[str, Any]:

@@ -18,7 +18,9 @@ _ROLES = ("time", "date", "power", "noise_source")
     "--config", type=PATH, help="A station file, or one with [site], for the latitude and longitude."
 )
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
-@click.option("--out", type=PATH, default="calibrate.png", show_default=True, help="The plot: PNG or PDF.")
+@click.option(
+    "--out", type=PATH, default="calibrate.png", show_default=True, help="The plot: PNG, PDF or SVG."
+)
 @click.option("--stream", metavar="NAME", help="Whose products, if a folder has several instruments'.")
 @span_options
 @value_option("--azimuth", "azimuth_deg", Finite(-360, 360), "DEGREES", "Of a log's or a radiometer's beam.")

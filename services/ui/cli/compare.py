@@ -122,7 +122,7 @@ def sheet_hints(given: dict[str, list[Any]]) -> "SheetHints":
 @click.command(cls=FileCommand)
 @click.argument("paths", metavar="A...", nargs=-1, required=True, type=PATH)
 @click.argument("b", type=PATH)
-@click.option("--out", type=PATH, default="compare.png", show_default=True, help="The plot: PNG or PDF.")
+@click.option("--out", type=PATH, default="compare.png", show_default=True, help="The plot: PNG, PDF or SVG.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON in place of the table.")
 @value_option("--tolerance", "tolerance_s", Finite(0), "SECONDS", "The most between paired instants.", 300)
 @value_option("--min-speed", "light_m_s", Finite(0), "M/S", "Lighter winds are given no direction.", 2)
@@ -159,8 +159,8 @@ def compare(
     The options from --column on describe tables (the last two, the PSL files). For one side alone,
     start the value with a: or b:, as in --utc-offset b:-6.
     """
-    if out.suffix.lower() not in (".png", ".pdf"):
-        raise click.UsageError(f"--out {out}: the name must end in .png or .pdf")
+    if out.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise click.UsageError(f"--out {out}: the name must end in .svg, .png or .pdf")
 
     from daq.formats.archive import TimeSpan
     from daq.formats.identity import identify

@@ -101,25 +101,43 @@ def export(paths: tuple[Path, ...], form: str, out: Path, keep_rejected: bool, *
     click.echo(f"Wrote {out}: {count} {noun}{'s' * (count != 1)}")
 
 
+def _pair(text: str) -> tuple[float, float]:
+    try:
+        first, second = map(float, re.split("[:x]", text))
+    except ValueError:
+        raise click.BadParameter(f"write two numbers with a colon between them, not {text!r}") from None
+    return first, second
+
+
 @click.command()
 @_archive_options
-@click.option("--out", type=PATH, help="A .png or .pdf file.  [default: FILE's name with .png, here]")
+@click.option("--out", type=PATH, help="A .png, .pdf or .svg file.  [default: FILE's name with .png, here]")
 @click.option(
     "--kind",
     metavar="KIND",
-    help="Wind: overview, barbs, snr, profile, turbulence, layers, spectra. "
+    help="Wind: overview, barbs, w, snr, profile, turbulence, layers, spectra. "
     "Moments: moments, receivers, spectra. Temperature: overview, profile. Meteors: meteors, sky. "
     "Spectrum: waterfall, spectrum. Any product: variables.",
 )
 @click.option(
     "--time", metavar="UTC", help="Which profile or spectra: 21:06 or 2026-05-27T21:06.  [default: the last]"
 )
+@click.option("--heights", type=_pair, metavar="LOW:HIGH", help="Or ranges, in metres: 0:8000.")
+@click.option(
+    "--colours",
+    multiple=True,
+    metavar="[LABEL=]LOW:HIGH",
+    help="A colour scale's limits. Of several, name each by its first words: SNR=0:30.",
+)
+@click.option("--title", help='In place of the usual one; "" gives none.')
+@click.option("--size", type=_pair, metavar="WIDTH:HEIGHT", help="In millimetres: 85:60.")
 def plot(
     paths: tuple[Path, ...], out: Path | None, kind: str | None, time: str | None, **choice: Any
 ) -> None:
-    """Draw products, as PNG or PDF."""
+    """Draw products, as PNG, PDF or SVG."""
     from services.ui.plots.catalogue import KINDS
     from services.ui.plots.files import beside, figure_format, save_plot
+    from services.ui.plots.layout import FigureLayout
 
     if out:
         figure_format(out)
@@ -133,5 +151,7 @@ def plot(
     if kind and kind in KINDS and kind != product and is_beside and not paths[0].is_dir():
         dataset = _read([beside(path, product, kind) for path in paths], *keys)
     out = out or Path(Path(f"{name}_{kind}.png" if kind else f"{name}.png").name)
-    save_plot(dataset, paths, out, kind, time)
+    colours = {words: _pair(pair) for words, _, pair in (each.rpartition("=") for each in choice["colours"])}
+    layout = FigureLayout(choice["heights"], colours, choice["title"], choice["size"], "--")
+    save_plot(dataset, paths, out, kind, time, layout)
     click.echo(f"Wrote {out}")

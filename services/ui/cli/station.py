@@ -7,6 +7,7 @@ from typing import Any, TextIO
 
 import click
 
+from services.station.examples import SITES
 from services.ui.cli.options import (
     FOLDER,
     PATH,
@@ -34,11 +35,18 @@ _instruments = click.option(
 @click.option("--out", type=FOLDER, help="Keep the config and the data here, not in a temporary folder.")
 @http_port
 @_instruments
-def demo(seconds: float | None, out: Path | None, port: int | None, instruments: list[str]) -> None:
+@click.option(
+    "--site",
+    type=click.Choice(list(SITES)),
+    help="Give the radar or the sodar this trouble, and run it alone.",
+)
+def demo(
+    seconds: float | None, out: Path | None, port: int | None, instruments: list[str], site: str | None
+) -> None:
     """Run a simulated station, and show its profiles beside the truth."""
     from services.station.demo import run_demo
 
-    sys.exit(run_demo(seconds, out, port, instruments))
+    sys.exit(run_demo(seconds, out, port, instruments, site))
 
 
 @click.command()

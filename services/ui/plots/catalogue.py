@@ -38,6 +38,7 @@ KINDS: dict[str, dict[str, FigureKind]] = {
     "wind": {
         "overview": FigureKind(wind.overview, _WIND, shows_one_time=True),
         "barbs": FigureKind(wind.barbs, _WIND),
+        "w": FigureKind(wind.upward, _WIND),
         "snr": FigureKind(wind.snr, _WIND),
         "profile": FigureKind(wind.profile, _WIND, shows_one_time=True),
         "turbulence": FigureKind(echogram.turbulence, f"{_WIND} sigma_w shear"),

@@ -1,19 +1,20 @@
 """From a product's Dataset to its figure."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from datetime import datetime
 
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
 from daq.errors import InputError
+from daq.formats.archive import Moment, TimeSpan
 from daq.formats.setups import by_setup, joined, with_latest_constants
 from daq.time.utc import parse_rfc3339
 from services.ui.plots import generic
 from services.ui.plots.catalogue import KINDS, FigureKind
+from services.ui.plots.layout import FigureLayout, Pair
 from services.ui.plots.page import page, span
 from services.ui.plots.section import edges
 
@@ -22,15 +23,30 @@ _ANY = {"variables": FigureKind(generic.variables, "", shows_one_time=True)}
 
 
 def plot(
-    dataset: xr.Dataset, kind: str | None = None, *, time: str | datetime | np.datetime64 | None = None
+    dataset: xr.Dataset,
+    kind: str | None = None,
+    *,
+    time: Moment | None = None,
+    start: Moment | None = None,
+    end: Moment | None = None,
+    heights_m: Pair | None = None,
+    colours: Pair | Mapping[str, Pair] | None = None,
+    title: str | None = None,
+    size_mm: Pair | None = None,
 ) -> Figure:
     """Draws a product, such as `plot(products["wind"], "profile").savefig("wind.png")`. Rejected values are grey.
 
     Args:
         dataset: From `process`, `open_products` or a `Station`, or a part of one.
-        kind: Which figure. A wind has "overview", "profile", "barbs" and "snr". Every product has "variables",
-            with a panel for each. Without it, the product's usual figure.
+        kind: Which figure. A wind has "overview", "profile", "barbs", "w" and "snr". Every product has
+            "variables", with a panel for each. Without it, the product's usual figure.
         time: For a figure of one moment, in UTC: "21:06" or "2026-05-27T21:06". Without it, the last.
+        start: The first time to draw, such as "2026-05-27T21:00".
+        end: The first time to leave out.
+        heights_m: The lowest and highest height or range, such as `(0, 8000)`.
+        colours: The limits of the colour scale. Of several, name each by its label's first words: `{"SNR": (0, 30)}`.
+        title: In place of the usual one; "" gives none.
+        size_mm: The width and the height.
 
     Returns:
         A matplotlib Figure, which pyplot does not know of. A notebook shows it.
@@ -46,7 +62,13 @@ def plot(
         dataset = dataset.expand_dims("time")
     if empty := [name for name, size in dataset.sizes.items() if not size]:
         raise InputError(f"{empty[0]}: it is empty; select more of the product")
-    with drawn(_with_whole_bounds(dataset), kind, None if time is None else str(time), "") as figure:
+    if start is not None or end is not None:
+        first, last = TimeSpan.of(start, end)
+        if not (is_shown := (first <= dataset["time"].values) & (dataset["time"].values < last)).any():
+            raise InputError("start, end: the Dataset has no record between them")
+        dataset = dataset.isel({dataset["time"].dims[0]: is_shown})
+    layout = FigureLayout(heights_m, colours, title, size_mm)
+    with drawn(_with_whole_bounds(dataset), kind, None if time is None else str(time), layout) as figure:
         return figure
 
 
@@ -60,8 +82,9 @@ def _with_whole_bounds(dataset: xr.Dataset) -> xr.Dataset:
 
 
 @contextmanager
-def drawn(dataset: xr.Dataset, kind: str | None, time: str | None, flag: str) -> Iterator[Figure]:
-    """Save it inside the block, where the style holds. `flag` comes before an option's name in a message."""
+def drawn(dataset: xr.Dataset, kind: str | None, time: str | None, layout: FigureLayout) -> Iterator[Figure]:
+    """Save it inside the block, where the style holds."""
+    dataset, flag = layout.cut(dataset), layout.flag
     parts = by_setup(dataset)
     chosen = _kind(parts[-1], kind, flag)
     if time and not chosen.shows_one_time:
@@ -75,6 +98,7 @@ def drawn(dataset: xr.Dataset, kind: str | None, time: str | None, flag: str) ->
         dataset = _on_common_gates(dataset, parts)
     with page(dataset) as figure:
         chosen.draw(figure, dataset, moment)
+        layout.apply(figure, dataset)
         yield figure
 
 

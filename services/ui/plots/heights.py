@@ -7,16 +7,17 @@ from matplotlib.colors import Colormap, Normalize
 from matplotlib.figure import FigureBase
 from matplotlib.lines import Line2D
 
+from daq.formats.quality_flags import flag_of
 from services.offline.export.wording import with_units
 from services.ui.plots.page import BLUE, VERMILION, distance_axis, period, span
-from services.ui.plots.section import coverage, draw_section, limits, time_axis
+from services.ui.plots.section import about_zero, coverage, draw_section, limits, time_axis
 
 
 def draw_variable(axes: Axes, dataset: xr.Dataset, name: str, label: str, colours: str | Colormap) -> None:
     height, height_label = distance_axis(dataset["height"])
-    values, good = dataset[name].values, dataset["qc"].values == 0
+    values, good = dataset[name].values, dataset[flag_of(dataset, name) or "qc"].values == 0
     good = np.isfinite(values) if name == "sigma_w" else good  # it needs the vertical beam alone
-    scale = Normalize(*limits(values[good]))
+    scale = Normalize(*(about_zero if name == "w" else limits)(values[good]))
     mesh = draw_section(
         axes, dataset["time_bounds"].values, height, values, good, colours, scale, coverage(dataset[name])
     )

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from services.offline.export.wording import with_units
 from services.ui.plots.beams import beams
 from services.ui.plots.page import WIDTH_IN, distance_axis, span
-from services.ui.plots.section import coverage, draw_section, limits, section_key, time_axis
+from services.ui.plots.section import about_zero, coverage, draw_section, limits, section_key, time_axis
 
 _COLUMNS = {
     "snr": ("SNR", "viridis"),
@@ -19,28 +19,31 @@ _COLUMNS = {
 
 def by_beam(figure: Figure, dataset: xr.Dataset, moment: np.datetime64) -> None:
     rows = beams(dataset)
-    figure.set_size_inches(WIDTH_IN, 2 + 1.3 * len(rows))
+    dwells = list(rows.values())
+    figure.set_size_inches(WIDTH_IN, 2.5 + 1.3 * len(rows))
     panels = figure.subplots(len(rows), len(_COLUMNS), sharex=True, sharey=True, squeeze=False)
     distance, distance_label = distance_axis(dataset["range"])
     bounds, good = dataset["time_bounds"].values, dataset["qc"].values == 0
     for column, (name, (label, colours)) in zip(panels.T, _COLUMNS.items(), strict=True):
-        values = dataset[name].values
-        low, high = limits(values[good])
-        reach = max(-low, high)
-        scale = Normalize(-reach, reach) if name == "radial_velocity" else Normalize(low, high)
-        for axes, own in zip(column, rows.values(), strict=True):
-            mesh = draw_section(
-                axes,
-                _held(bounds, own),
-                distance,
-                values[own],
-                good[own],
-                colours,
-                scale,
-                coverage(dataset[name])[own],
+        values, groups = dataset[name].values, {label: list(range(len(rows)))}
+        if (
+            name == "radial_velocity" and "Vertical" in rows and len(rows) > 1
+        ):  # w is far weaker than the wind
+            groups = {"Vertical velocity": [0], label: list(range(1, len(rows)))}
+        for words, members in groups.items():
+            shown = np.concatenate([dwells[row] for row in members])
+            scale = Normalize(
+                *(about_zero if name == "radial_velocity" else limits)(values[shown][good[shown]])
             )
-        key = column[0].inset_axes((0, 1.05, 1, 0.07))
-        figure.colorbar(mesh, cax=key, location="top", label=with_units(label, dataset[name]), extend="both")
+            for row in members:
+                own, covered = dwells[row], coverage(dataset[name])[dwells[row]]
+                mesh = draw_section(
+                    column[row], _held(bounds, own), distance, values[own], good[own], colours, scale, covered
+                )
+            key = column[members[0]].inset_axes((0, 1.05, 1, 0.07))
+            figure.colorbar(
+                mesh, cax=key, location="top", label=with_units(words, dataset[name]), extend="both"
+            )
         time_axis(column[-1], *span(dataset), most_ticks=4)
     for axes, beam in zip(panels[:, 0], rows, strict=True):
         axes.set_ylabel(f"{beam}\n{distance_label}")

@@ -22,6 +22,7 @@ _STYLE: dict[str, Any] = {
     "legend.frameon": False,
     "savefig.dpi": 200,
     "pdf.fonttype": 42,  # journals refuse Type 3
+    "svg.fonttype": "none",  # so that the words can be edited
     "text.parse_math": False,  # a site's name may hold a $
 }
 

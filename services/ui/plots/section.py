@@ -59,6 +59,11 @@ def limits(values: np.ndarray) -> tuple[float, float]:
     return float(low), float(max(high, low + 0.1))
 
 
+def about_zero(values: np.ndarray) -> tuple[float, float]:
+    reach = max(map(abs, limits(values)))
+    return -reach, reach
+
+
 def time_axis(axes: Axes, first: np.datetime64, last: np.datetime64, most_ticks: int = 9) -> None:
     start, end = dates.date2num([first, last])
     locator = dates.AutoDateLocator(minticks=2, maxticks=most_ticks)

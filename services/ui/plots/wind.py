@@ -39,6 +39,11 @@ def snr(figure: Figure, dataset: xr.Dataset, moment: np.datetime64) -> None:
     figure.legend(handles=section_key(), loc="outside lower center", ncols=2)
 
 
+def upward(figure: Figure, dataset: xr.Dataset, moment: np.datetime64) -> None:
+    draw_variable(figure.subplots(), dataset, "w", "Upward wind w", "RdYlBu_r")
+    figure.legend(handles=section_key(), loc="outside lower center", ncols=2)
+
+
 def profile(figure: Figure, dataset: xr.Dataset, moment: np.datetime64) -> None:
     _profile(figure.subfigures(1, 1, squeeze=False)[0, 0], dataset, moment)
 

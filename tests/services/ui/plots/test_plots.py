@@ -93,8 +93,12 @@ def test_spectra_are_found_beside_the_winds_and_peaks_are_folded(drawn, tmp_path
     ("flags", "cure"),
     [
         ("--out figure.jpg", ".png or .pdf"),
-        ("--kind pie", "overview, barbs, snr, profile"),
+        ("--kind pie", "overview, barbs, w, snr, profile"),
         ("--kind spectra", "no radar_spectra_20260527.nc beside it"),
+        ("--colours 0:5", "Wind speed (m/s); SNR"),
+        ("--heights 9000:9900", "from 100 to 400 m"),
+        ("--heights 5:1", "lower limit first"),
+        ("--size 1:nan", "two numbers"),
         ("--time noon", "like 21:06"),
         ("--time 9:00", "from 2026-05-27T23:00:00 to 2026-05-28T00:00:00"),
         ("--time 9999-01-01", "has nothing at"),
@@ -113,3 +117,34 @@ def test_heights_that_a_record_never_had_are_not_shown_as_rejected(tmp_path):
     figure = plot(joined([day.isel(time=[0], height=[0, 1]), day.isel(time=[1, 2])]), "snr")
     grey = figure.axes[0].collections[0]
     assert cell(grey, "23:01", 2) is np.ma.masked and cell(grey, "23:07", 2) == 0
+
+
+def colour_limits(figure):
+    return {
+        (each.colorbar.ax.get_ylabel() or each.colorbar.ax.get_xlabel()): each.get_clim()
+        for each in figure.findobj(lambda each: getattr(each, "colorbar", None) and hasattr(each, "norm"))
+    }
+
+
+def test_limits_title_and_size_are_the_users(drawn, tmp_path):
+    path = wind_file(tmp_path)
+    flags = "--heights 0:250 --colours 50:60 --title $5 --size 127:76.2 --end 2026-05-27T23:06"
+    options = {"heights_m": (0, 250), "colours": (50, 60), "title": "$5", "size_mm": (127, 76.2)}
+    for figure in (
+        drawn(path, "--kind", "w", *flags.split()),
+        plot(open_product(path), "w", end="2026-05-27T23:06", **options),
+    ):
+        assert figure.axes[0].get_ylim() == (0, 250) and figure.get_suptitle() == "$5"
+        assert figure.axes[0].get_xlim()[1] == pytest.approx(dates.datestr2num("2026-05-27T23:06"), abs=1e-6)
+        assert colour_limits(figure) == {"Upward wind w (m/s)": (50, 60)}
+        assert figure.get_size_inches() == pytest.approx([5, 3])
+
+
+def test_a_vertical_beam_has_a_scale_of_its_own(drawn, tmp_path):
+    limits = colour_limits(drawn(dwell_file(tmp_path, "moments"), "--colours", "vert=-0.5:0.5"))
+    assert limits["Vertical velocity (m/s)"] == (-0.5, 0.5) and limits["Radial velocity, + away (m/s)"][1] > 1
+
+
+def test_an_svg_keeps_its_words_as_text(tmp_path):
+    aerodaq("plot", wind_file(tmp_path), "--kind", "w", "--title", "<b>&", "--out", tmp_path / "w.svg")
+    assert ">&lt;b&gt;&amp;</text>" in (tmp_path / "w.svg").read_text()
