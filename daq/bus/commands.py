@@ -32,6 +32,7 @@ class ArchiveQuery(_Arguments, frozen=True):
     stream: str
     kind: str
     day: str = ""
+    span_s: tuple[float, float] | None = None  # since that day's midnight
 
 
 class Command(_Arguments, frozen=True):

@@ -2,6 +2,7 @@
 
 import re
 import threading
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import netCDF4
 import numpy as np
 
 from daq import __version__
+from daq.errors import InputError
 from daq.product import Attributes, Product, Variable
 from daq.time.utc import DAY_NS, SECOND_NS, to_datetime
 
@@ -74,6 +76,33 @@ def times_in(path: Path) -> np.ndarray:
     """In seconds since the file's midnight."""
     with _library_lock, netCDF4.Dataset(path) as dataset:
         return np.asarray(dataset["time"][:])
+
+
+def records_between(paths: Iterable[Path], first_s: float, last_s: float, most_bytes: int) -> list[bytes]:
+    """Each file again, with only the records of those times since its midnight. One with none is left out."""
+    files = []
+    for path in paths:
+        with _library_lock, netCDF4.Dataset(path) as whole:
+            whole.set_auto_maskandscale(False)
+            times_s = whole["time"][:]
+            wanted = slice(np.searchsorted(times_s, first_s), np.searchsorted(times_s, last_s, "right"))
+            if wanted.stop <= wanted.start:
+                continue
+            if (most_bytes := most_bytes - path.stat().st_size * len(times_s[wanted]) // len(times_s)) < 0:
+                raise InputError(
+                    f"that is too much of {path.name} at once; choose a shorter time, or copy the file"
+                )
+            part = netCDF4.Dataset(path.name, "w", format=whole.file_format, memory=1)
+            part.setncatts(whole.__dict__)
+            for name, dimension in whole.dimensions.items():
+                part.createDimension(name, None if dimension.isunlimited() else len(dimension))
+            for name, each in whole.variables.items():
+                part.createVariable(name, each.dtype, each.dimensions).setncatts(each.__dict__)
+            for name, each in whole.variables.items():
+                is_record = each.dimensions[:1] == whole["time"].dimensions
+                part[name][...] = each[wanted] if is_record else each[...]
+            files.append(bytes(part.close()))
+    return files
 
 
 def _record_variables(product: Product, midnight_ns: int) -> dict[str, Variable]:

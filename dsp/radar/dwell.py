@@ -26,8 +26,12 @@ _RAGGED_SHARE = 0.3  # by trial; where so much was cut out, what is left has sho
 _NOTABLE_SHARE = 0.6  # by trial; of a gate's power
 
 
-def analyse(samples: np.ndarray, geometry: BeamGeometry, plan: DwellPlan, settings: RadarParameters) -> Dwell:
-    series = np.ascontiguousarray(plan.pulses.baseband(samples, integrated=plan.coherent_pulses)[..., 0].T)
+def time_series(samples: np.ndarray, plan: DwellPlan) -> np.ndarray:
+    """Each gate's, decoded and coherently integrated, and not yet cleaned."""
+    return np.ascontiguousarray(plan.pulses.baseband(samples, integrated=plan.coherent_pulses)[..., 0].T)
+
+
+def analyse(series: np.ndarray, geometry: BeamGeometry, plan: DwellPlan, settings: RadarParameters) -> Dwell:
     remarks = np.zeros(len(series), int)
     series, is_valid = _correct_receiver(series, plan, settings, remarks)
     series = _remove_interference(series, settings, remarks)

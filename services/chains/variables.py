@@ -168,6 +168,10 @@ _CATALOGUE: dict[str, Attributes] = {
         "power in the bin, from the cleaned time series, in dB of squared input units", _DECIBEL
     ),
     "fit": _quantity("the noise and the fitted peaks, in dB of squared input units", _DECIBEL),
+    "raw_spectrum": _quantity("power in the bin before cleaning, in dB of squared input units", _DECIBEL),
+    "raw_power": _quantity("mean power of the gate before cleaning, in squared input units", "1"),
+    "raw_i": _quantity("I of the dwell's first integrated pulses, in input units", "1"),
+    "raw_q": _quantity("Q of the dwell's first integrated pulses, in input units", "1"),
     "qc": _flags("0 for a good value, else the reasons for its rejection", Reason, "quality_flag"),
     "w_qc": _flags("0 for a good w, else the reasons why it is missing", Reason, "quality_flag"),
     "confidence": _quantity("probability that the horizontal wind is right to within max_error_m_s", "1"),

@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from daq.product import Product
+from daq.product import Product, Variable
 from daq.time.utc import SECOND_NS
 from dsp.profiler.dwell import BeamGeometry, Dwell, Pointing, ProfilerParameters, Radials
 from dsp.profiler.following import follow
@@ -63,7 +63,7 @@ class ProfilerChain(CaptureChain):
         self._troubles.advance(time_ns)
         return closed
 
-    def _show_live(self, dwell: Dwell) -> None:
+    def _show_live(self, dwell: Dwell, **more: Variable) -> None:
         """A full selection takes tens of milliseconds, so it comes afterwards, and guides the beam's next dwell."""
         if not self.show:
             self._guides = {}
@@ -72,13 +72,13 @@ class ProfilerChain(CaptureChain):
         guide = self._guides.get(beam)
         is_recent = guide and 0 < dwell.geometry.time_ns - guide.geometry.time_ns < _GUIDES_FOR_S * SECOND_NS
         if followed := guide and is_recent and follow(dwell, guide, self._parameters):
-            self.show(products.live_product(self._labels, dwell, followed))
+            self.show(products.live_product(self._labels, dwell, followed, more))
         recent = [each for each in self._averager.recent if setup_of(each) == setup_of(dwell)]
         beams = len({each.geometry.pointing for each in (*recent, dwell)})
         memory = self._memory.recall(dwell, dwell.geometry.time_ns)
         chosen = select([*recent, dwell][-_LIVE_CYCLES * beams :], self._parameters, memory).radials[-1]
         if not followed:
-            self.show(products.live_product(self._labels, dwell, chosen))
+            self.show(products.live_product(self._labels, dwell, chosen, more))
         self._guides = {key: each for key, each in self._guides.items() if key[1] == beam[1]} | {beam: chosen}
 
     def _select(self, dwells: list[Dwell], interval: Window[Dwell]) -> list[Radials]:

@@ -56,12 +56,12 @@ def peaks_product(labels: Labels, radials: Radials) -> Product:
     return labels.product("peaks", geometry.start_ns, geometry.end_ns, values, **axes)
 
 
-def live_product(labels: Labels, dwell: Dwell, radials: Radials) -> Product:
+def live_product(labels: Labels, dwell: Dwell, radials: Radials, own: dict[str, Variable]) -> Product:
     stored, air = spectra_product(labels, dwell, radials), radials.air
     fit = decibels(fitted_spectra(dwell.peaks, dwell.spectra.velocity))
     more = variables("range", power=air.power, snr=air.snr_db, radial_velocity_err=air.velocity_err)
     more |= variables("range", remarks=radials.remarks) | variables("range", "velocity", fit=fit)
-    return replace(stored, kind=LIVE, variables=stored.variables | more)
+    return replace(stored, kind=LIVE, variables=stored.variables | more | own)
 
 
 def _dwell_variables(dwell: Dwell, radials: Radials) -> dict[str, Variable]:

@@ -14,7 +14,7 @@ from dsp.core.spectra import Spectra, segment_starts, welch_statistics
 from dsp.profiler.dwell import BeamGeometry, Dwell, Pointing, Radials
 from dsp.profiler.inversion import WindProfile
 from dsp.profiler.turns import is_out_of_turn
-from dsp.radar.dwell import analyse
+from dsp.radar.dwell import analyse, time_series
 from dsp.radar.given_spectra import analyse_spectra
 from dsp.radar.plan import DwellPlan, RadarParameters, make_plan
 from services.chains.averaging import Observation, Window
@@ -22,7 +22,7 @@ from services.chains.base import as_input_errors, parameters
 from services.chains.profiler.chain import ProfilerChain
 from services.chains.pulses import pulse_format
 from services.chains.quality import Reason, from_block_flags
-from services.chains.radar.products import layers_products, turbulence_product
+from services.chains.radar.products import layers_products, turbulence_product, uncleaned_variables
 from services.chains.radar.settings import RadarSettings
 from services.chains.variables import Labels
 
@@ -54,10 +54,10 @@ class RadarChain(ProfilerChain):
         pointing, range_m = Pointing.of(keys.azimuth_deg, keys.zenith_deg), plan.pulses.range_m
         width_deg = self._settings.beam_width_deg or keys.beam_width_deg
         geometry = BeamGeometry(header.time_ns, capture.end_ns, pointing, range_m, width_deg)
-        dwell = analyse(capture.samples, geometry, plan, self._cleaning).flagged(
-            *from_block_flags(header.flags)
-        )
-        self._show_live(dwell)
+        series = time_series(capture.samples, plan)
+        uncleaned = uncleaned_variables(series, plan, self._cleaning.overlap) if self.show else {}
+        dwell = analyse(series, geometry, plan, self._cleaning).flagged(*from_block_flags(header.flags))
+        self._show_live(dwell, **uncleaned)
         return self._averager.add(dwell, Observation.of(capture, range_m.tobytes()))
 
     def push_spectra(

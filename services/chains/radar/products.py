@@ -1,4 +1,4 @@
-"""The `turbulence` and `layers` products."""
+"""What only a radar gives: `turbulence`, `layers`, and a live dwell as it was before cleaning."""
 
 from typing import Any
 
@@ -6,14 +6,30 @@ import numpy as np
 from msgspec import UNSET
 
 from daq.product import Product, Variable
+from dsp.core.decibels import decibels
+from dsp.core.spectra import doppler_spectra
 from dsp.profiler.dwell import Radials
 from dsp.profiler.inversion import WindProfile
 from dsp.profiler.shear import profile_shear
 from dsp.radar import layers
+from dsp.radar.plan import DwellPlan
 from dsp.radar.turbulence import AirEchoes, Estimate
 from services.chains.averaging import Window
 from services.chains.quality import Reason
 from services.chains.variables import Labels, variables
+
+_SHOWN_PULSES = 64
+
+
+def uncleaned_variables(series: np.ndarray, plan: DwellPlan, overlap: float) -> dict[str, Variable]:
+    series = np.where(np.abs(series) < 1e15, series, 0)
+    spectra = doppler_spectra(series, plan.interval_s, plan.pulses.wavelength_m, plan.points, overlap)
+    first = series[:, :_SHOWN_PULSES]
+    return (
+        variables("range", "velocity", raw_spectrum=decibels(spectra.power))
+        | variables("range", "pulse", raw_i=first.real, raw_q=first.imag)
+        | variables("range", raw_power=np.mean(np.abs(series) ** 2, axis=1))
+    )
 
 
 def turbulence_product(

@@ -18,6 +18,7 @@ from daq.bus.subscriber import Subscriber
 from daq.product import Product
 from services.station.daemon.answering import answer
 from services.station.daemon.context import ProcessContext
+from services.station.monitor.alarm_history import AlarmHistory
 from services.station.monitor.alarms import AlarmBoard
 from services.station.monitor.commands import ControlCommands
 from services.station.monitor.health import Health
@@ -38,7 +39,8 @@ class _Monitor:
         self._context = context
         self._health, self._board, self._webhook, self._memory = Health(), AlarmBoard(), Webhook(), Memory()
         self._commands = ThreadPoolExecutor(1, "command")  # one at a time, and never in a watcher's way
-        self._methods = Queries(context, self._health, self._board, self._memory).methods()
+        self._history = AlarmHistory(context.config.state_dir / "alarms.json")
+        self._methods = Queries(context, self._health, self._board, self._history, self._memory).methods()
         self._methods |= ControlCommands(context, self._health).methods()
         self._sky = SkyWatch(context.config.state_dir / "sky.json")
         self._relays: dict[str, Thread] = {}
@@ -132,7 +134,8 @@ class _Monitor:
             one.name: f"{name}.worker" for name, each in config.instruments.items() for one in each.processing
         }
         faults = chain(faults, self._sky.faults(streams))
-        for alarm in self._board.update(faults, config.alarms, time.monotonic(), time.time_ns()):
+        changes = self._board.update(faults, config.alarms, time.monotonic(), time.time_ns())
+        for alarm in changes:
             text = f"{'ALARM' if alarm.active else 'cleared'}: {alarm.source} {alarm.name}: {alarm.text}"
             _log.log(logging.ERROR if alarm.active else logging.INFO, "%s", text, extra={"always": True})
             context.publisher.publish(alarm)
@@ -140,3 +143,4 @@ class _Monitor:
                 self._webhook.post(
                     config.alarms.webhook_url, {"site": config.site.name, **alarm_document(alarm)}
                 )
+        self._history.add(list(map(alarm_document, changes)))

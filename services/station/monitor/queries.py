@@ -13,11 +13,13 @@ from daq.config.section import suggest
 from daq.config.station import Processing
 from daq.errors import InputError, StationError
 from daq.formats.archive import files_in
+from daq.formats.netcdf_layout import records_between
 from daq.plugins import find
 from daq.time.utc import format_rfc3339
 from services.station.daemon.answering import Method
 from services.station.daemon.context import ProcessContext
 from services.station.daemon.overrides import Overrides
+from services.station.monitor.alarm_history import AlarmHistory
 from services.station.monitor.alarms import AlarmBoard
 from services.station.monitor.health import Health
 from services.station.monitor.memory import Beam, Memory
@@ -27,12 +29,21 @@ _WELL = ("running", "paused")
 
 
 class Queries:
-    def __init__(self, context: ProcessContext, health: Health, board: AlarmBoard, memory: Memory) -> None:
+    def __init__(
+        self,
+        context: ProcessContext,
+        health: Health,
+        board: AlarmBoard,
+        history: AlarmHistory,
+        memory: Memory,
+    ) -> None:
         self._context, self._health, self._board, self._memory = context, health, board, memory
+        self._history = history
 
     def methods(self) -> dict[str, Method]:
         functions: dict[str, tuple[type, Callable[[Any], Any]]] = {
             "status": (NoArguments, self._status),
+            "alarms": (NoArguments, lambda _: self._history.changes),
             "products": (Query, self._products),
             "days": (ArchiveQuery, self._days),
             "files": (ArchiveQuery, self._files),
@@ -160,6 +171,8 @@ class Queries:
             raise InputError(
                 f"the archive has no such product of {query.stream} for {query.day!r:.20}; write YYYYMMDD"
             )
+        if query.span_s:
+            return records_between(paths, *query.span_s, _MAX_FILE_BYTES)
         if sum(path.stat().st_size for path in paths) > _MAX_FILE_BYTES:
             raise InputError(
                 f"that day is over {_MAX_FILE_BYTES >> 20} MiB; copy {paths[0].name} from the station"

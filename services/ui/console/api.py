@@ -42,6 +42,7 @@ class Api:
             web.get("/healthz", self._health),
             web.get("/metrics", self._metrics),
             web.get("/api/status", self._status),
+            web.get("/api/alarms", self._alarms),
             web.get("/api/events", self._events),
             web.get("/api/streams/{stream}/{kind}", self._products),
             web.get("/api/streams/{stream}/{kind}/days", self._days),
@@ -53,6 +54,10 @@ class Api:
 
     async def _status(self, _: web.Request) -> web.Response:
         return _json(await self._feed.status())
+
+    async def _alarms(self, _: web.Request) -> web.Response:
+        await self._feed.status()
+        return _json(await _run(self._light, lambda: self._connection.ask("alarms")))
 
     async def _health(self, _: web.Request) -> web.Response:
         status = await self._feed.status()
@@ -93,14 +98,14 @@ class Api:
         selection = parse_selection(request.query)
 
         def respond() -> web.Response:
-            products, parts = select(self._connection, status, stream, kind, selection)
+            products, parts, held = select(self._connection, status, stream, kind, selection, _is_too_many)
             if selection.format != "json":
-                return _download(products, selection)
+                return _download(products, selection, held)
             step = max(
                 math.ceil(len(products) / _MAX_JSON_RECORDS), math.ceil(_size(products) / _MAX_JSON_VALUES), 1
             )
             thinned = products[::-step][::-1]
-            return _json(products_document(stream, kind, thinned) | {"step": step, "parts": parts})
+            return _json(products_document(stream, kind, thinned) | {"step": step * held, "parts": parts})
 
         return await _run(
             self._heavy if selection.day or selection.format != "json" else self._light, respond
@@ -140,12 +145,12 @@ async def _run(pool: ThreadPoolExecutor, work: Callable[[], T]) -> T:
     return await asyncio.get_running_loop().run_in_executor(pool, work)
 
 
-def _download(products: list[Product], selection: Selection) -> web.Response:
+def _download(products: list[Product], selection: Selection, step: int) -> web.Response:
     if not products:
         raise InputError(
             "the station holds no such records now; choose another time, or a day of the archive"
         )
-    if len(products) > _MAX_FILE_RECORDS or _size(products) > _MAX_FILE_VALUES:
+    if step > 1 or _is_too_many(products):
         raise InputError(
             f"that is over {_MAX_FILE_RECORDS} records or {_MAX_FILE_VALUES} values; "
             "choose a shorter time, or copy the day's file from the station"
@@ -157,6 +162,10 @@ def _download(products: list[Product], selection: Selection) -> web.Response:
         content_type=_FILE_TYPES[selection.format],
         headers={"Content-Disposition": f'attachment; filename="{name}"'},
     )
+
+
+def _is_too_many(products: list[Product]) -> bool:
+    return len(products) > _MAX_FILE_RECORDS or _size(products) > _MAX_FILE_VALUES
 
 
 def _size(products: list[Product]) -> int:

@@ -1,9 +1,9 @@
 """Which products a request asks for, from the station's memory or its archive."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import Annotated, Any, Literal
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any, Literal, NamedTuple
 
 import msgspec
 import numpy as np
@@ -13,7 +13,7 @@ from daq.client import Connection
 from daq.config.section import suggest
 from daq.errors import InputError
 from daq.product import Product, Variable
-from daq.time.utc import parse_rfc3339
+from daq.time.utc import DAY_NS, SECOND_NS, parse_rfc3339
 from services.ui.console.archive import archived_products
 
 _ALL = 1_000_000
@@ -25,6 +25,7 @@ class Selection(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
     count: Annotated[int, Meta(ge=1, le=_ALL)] | None = None
     day: Annotated[str, Meta(pattern=r"^[0-9]{8}$")] | None = None
+    until: Annotated[str, Meta(pattern=r"^[0-9]{8}$")] | None = None
     part: Annotated[int, Meta(ge=0)] | None = None
     start: str | None = None
     end: str | None = None
@@ -43,33 +44,96 @@ def parse_selection(query: Mapping[str, str]) -> Selection:
         raise InputError(f"{str(error)[:200].replace('$.', '')}; the parameters are {known}") from None
     if (selection.azimuth is None) != (selection.zenith is None):
         raise InputError("a beam takes both azimuth and zenith, in degrees")
+    if selection.until and not (selection.day and selection.day <= selection.until):
+        raise InputError("until: it is the last day of a span, so give its first as day")
     return selection
 
 
+class Selected(NamedTuple):
+    products: list[Product]  # oldest first
+    parts: int  # those of unlike gates cannot share a table
+    step: int  # one record in so many is given
+
+
+@dataclass
+class _Part:
+    """Products that are alike. Of a long span only an even share is held, so that memory stays bounded."""
+
+    products: list[Product] = field(default_factory=list)
+    step: int = 1
+    seen: int = 0
+
+    def add(self, product: Product, is_too_many: Callable[[list[Product]], bool]) -> None:
+        if self.seen % self.step == 0:
+            self.products.append(product)
+            if is_too_many(self.products):
+                self.products, self.step = self.products[::2], 2 * self.step
+        self.seen += 1
+
+
 def select(
-    connection: Connection, status: dict[str, Any], stream: str, kind: str, selection: Selection
-) -> tuple[list[Product], int]:
-    """The products, oldest first, and the number of parts: those of unlike gates cannot share a table."""
+    connection: Connection,
+    status: dict[str, Any],
+    stream: str,
+    kind: str,
+    selection: Selection,
+    is_too_many: Callable[[list[Product]], bool],
+) -> Selected:
     start_ns, end_ns = _time_ns(selection.start, -math.inf), _time_ns(selection.end, math.inf)
-    if selection.day:
-        files = connection.ask("files", stream=stream, kind=kind, day=selection.day)
-        products = archived_products(stream, kind, files)
-    else:
-        products = _remembered(connection, status["streams"][stream], stream, kind, selection)
-    parts: dict[Any, list[Product]] = {}
-    for product in sorted(products, key=lambda each: each.time_ns):
-        layout = (*product.variables, *(each.values.tobytes() for each in product.fixed.values()))
-        parts.setdefault(layout, []).append(product)
+    parts: dict[Any, _Part] = {}
+    for products in (
+        _archived(connection, stream, kind, selection, start_ns, end_ns)
+        if selection.day
+        else [_remembered(connection, status["streams"][stream], stream, kind, selection)]
+    ):
+        for each in sorted(products, key=lambda each: each.time_ns):
+            layout = (*each.variables, *(axis.values.tobytes() for axis in each.fixed.values()))
+            part = parts.setdefault(layout, _Part())
+            if start_ns <= each.time_ns <= end_ns and _is_of_beam(each, selection):
+                if selection.until:
+                    part.add(_owned(each, selection), is_too_many)
+                else:
+                    part.products.append(each)
     if not parts:
-        return [], 0
+        return Selected([], 0, 1)
     if selection.part is not None and selection.part >= len(parts):
         raise InputError(f"part: there are parts 0 to {len(parts) - 1}")
-    wanted = [
-        each
-        for each in list(parts.values())[-1 if selection.part is None else selection.part]
-        if start_ns <= each.time_ns <= end_ns and _is_of_beam(each, selection)
-    ]
-    return [_narrowed(each, selection) for each in wanted[-(selection.count or _ALL) :]], len(parts)
+    part = list(parts.values())[-1 if selection.part is None else selection.part]
+    wanted = part.products[-(selection.count or _ALL) :]
+    return Selected(
+        wanted if selection.until else [_narrowed(each, selection) for each in wanted], len(parts), part.step
+    )
+
+
+def _archived(
+    connection: Connection, stream: str, kind: str, selection: Selection, start_ns: float, end_ns: float
+) -> Iterator[list[Product]]:
+    """A day at a time."""
+    days = [str(selection.day)]
+    if selection.until:
+        held = connection.ask("days", stream=stream, kind=kind)
+        days = [day for day in held if days[0] <= day <= selection.until]
+    for day in days:
+        more = {}
+        if selection.until:
+            midnight_ns = parse_rfc3339(f"{day[:4]}-{day[4:6]}-{day[6:]}T00:00:00Z")
+            if not start_ns - DAY_NS < midnight_ns <= end_ns:
+                continue
+            if end_ns - start_ns < DAY_NS and selection.part is None:  # spare the link the rest of the day
+                more["span_s"] = [(each - midnight_ns) / SECOND_NS for each in (start_ns, end_ns)]
+        yield archived_products(
+            stream, kind, connection.ask("files", stream=stream, kind=kind, day=day, **more)
+        )
+
+
+def _owned(product: Product, selection: Selection) -> Product:
+    """Narrowed and copied, so that its day can be let go."""
+    product = _narrowed(product, selection)
+    variables = {
+        name: Variable(each.dimensions, each.values.copy(), each.attributes)
+        for name, each in product.variables.items()
+    }
+    return replace(product, variables=variables)
 
 
 def _remembered(

@@ -12,7 +12,8 @@ from playwright.sync_api import expect
 from daq.product import Product, Variable
 from hardware_sim.atmosphere import Atmosphere
 from services.station.simulation import weather_of
-from tests.services.samples import wind_file
+from services.ui.console.archive import archived_products
+from tests.services.samples import dwell_file, wind_file
 from tests.services.ui.console.stand_in import StandIn, console_of
 from tests.support import wait_for
 from tests.system.console.browser import pixel_of, plotted
@@ -82,6 +83,7 @@ def test_the_demo_shows_its_doppler_shift_and_outlasts_a_restart(demo, page):
     range_m = plotted(page, "range-doppler", f"plot.data[0].y[{gate}]")
     page.mouse.click(*pixel_of(page, "range-doppler", -15, range_m))
     expect(page.locator(".spectrum .caption")).to_contain_text(f"{range_m:.0f} m")
+    plotted(page, "spectrum", "plot.data.some((trace) => trace.name === 'before')")
     velocity, power = plotted(page, "spectrum", "[plot.data[0].x, plot.data[0].y]")
     u, _, w = Atmosphere(weather_of(demo.config)).wind(range_m * math.cos(tilt), time.time_ns())
     truth = u * math.sin(tilt) + w * math.cos(tilt)
@@ -107,3 +109,42 @@ def test_the_demo_shows_its_doppler_shift_and_outlasts_a_restart(demo, page):
     expect(page.locator(".spectrum.stale")).to_have_count(0)
     # Chromium itself logs each try to reach a server that is down, and no page can prevent it.
     page.errors[:] = [each for each in page.errors if not re.search(r"ERR_CONNECTION_|status of 503", each)]
+
+
+def test_a_click_explains_a_value_and_the_address_holds_the_view(page, tmp_path):
+    files = [wind_file(tmp_path), dwell_file(tmp_path, "spectra")]
+    with console_of(StandIn({"radar": "radar"}, files=files)) as console:
+        page.goto(f"{console.url}#radar?day=20260527")
+        plotted(page, "barbs")
+        page.mouse.click(*pixel_of(page, "barbs", "2026-05-27 23:02", 300))
+        page.locator(".profile").get_by_label("Variable").select_option("direction")
+        for _ in range(2):
+            expect(page.locator(".why")).to_contain_text("300 m was rejected: its error is over the limit")
+            expect(page.locator(".beams h2")).to_have_text(["vertical", "az 90° zen 15°"])
+            expect(page.get_by_text("Spectra now")).to_be_hidden()
+            expect(page.locator(".profile .xtitle")).to_contain_text("direction")
+            page.reload()
+        page.click("text=Back to now")
+        expect(page.get_by_text("Spectra now")).to_be_visible()
+        page.close()
+
+
+@pytest.mark.parametrize("size", [(1400, 900), (390, 700)])
+def test_the_overview_leads_with_good_winds_and_leaves_them_room(page, tmp_path, size):
+    winds = archived_products("radar", "wind", [wind_file(tmp_path).read_bytes()])
+    station = StandIn(dict.fromkeys(["radar", "sodar", "bistatic", "rass", "sdr"], "radar"), winds)
+    station.alarms = [
+        {"source": "sdr.driver", "name": "device", "text": "absent", "time": "2026-05-27T23:00:00Z"}
+    ]
+    page.set_viewport_size({"width": size[0], "height": size[1]})
+    with console_of(station) as console:
+        page.goto(console.url)
+        assert plotted(page, "winds", "plot.data[0].x")[::2] == [5, None]
+        assert plotted(page, "winds", "plot.data[0].name") == "radar (stale)"
+        assert page.locator(".winds").bounding_box()["y"] < size[1] / 6
+        assert page.evaluate("document.documentElement.scrollWidth") <= size[0]
+        expect(page.locator(".alarm-list")).to_contain_text("sdr.driver: device")
+        expect(page.get_by_text("radar.worker")).to_be_hidden()
+        page.click("summary >> text=Processes")
+        expect(page.get_by_text("radar.worker")).to_be_visible()
+        page.close()

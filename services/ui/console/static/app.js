@@ -1,13 +1,13 @@
 // The frame of the page: tabs, alarms, the banner, and whichever page the address names.
 
+import { chosenStream } from "./address.js";
 import { element, fill } from "./dom.js";
 import { listen } from "./events.js";
-import { overview } from "./overview.js";
+import { Overview } from "./overview.js";
 import { View } from "./view.js";
 import { duration, utc, words } from "./wording.js";
 
 const part = (id) => document.getElementById(id);
-const chosenStream = () => location.hash.slice(1);
 const station = { status: null, away: false, heardAt: 0, now: stationTime };
 let view, stopListening;
 
@@ -17,6 +17,8 @@ function stationTime() {
 }
 
 function navigate() {
+  view?.close();
+  view = null;
   stopListening?.();
   stopListening = listen(chosenStream(), hear);
   if (station.status) showStatus();
@@ -47,13 +49,12 @@ function showStatus() {
   fill(part("tabs"), ...["", ...Object.keys(status.streams)].map((name) => tab(name, name === stream)));
   fill(part("alarms"), ...status.alarms.map(alarmRow));
   showHealth();
-  if (view && (view.name !== stream || view.chain !== status.streams[stream].chain)) {
+  if (view && (view.name !== stream || view.chain !== status.streams[stream]?.chain)) {
     view.close();
     view = null;
   }
-  if (!stream) fill(part("page"), ...overview(status));
-  else if (view) view.tick();
-  else view = new View(stream, station, part("page"));
+  if (view) view.tick();
+  else view = stream ? new View(stream, station, part("page")) : new Overview(station, part("page"));
 }
 
 function showHealth() {

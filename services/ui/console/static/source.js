@@ -32,9 +32,9 @@ export class Source {
 
   get query() {
     const { byBeam, archived, count, variables, pick, start, end } = this.options;
-    const { beam, day, part } = this.view.choice;
+    const { beam, day, until, part } = this.view.choice;
     return {
-      ...(archived && day ? { day, part, start, end } : { count }),
+      ...(archived && day ? { day, until, part, start, end } : { count }),
       ...(byBeam && beam && { azimuth: beam.azimuth_deg, zenith: beam.zenith_deg }),
       variables: variables?.join(),
       pick: pick?.join(":"),
@@ -127,8 +127,8 @@ export class Source {
 
   /** Whether more records are to come. */
   get isLive() {
-    const { day, end } = this.query;
-    return !day || (!end && day === this.view.station.status.time.slice(0, 10).replaceAll("-", ""));
+    const { day, until, end } = this.query;
+    return !day || (!end && (until ?? day) === this.view.station.status.time.slice(0, 10).replaceAll("-", ""));
   }
 
   /** Counted from the record's arrival where that was seen, so that a replay counts as live. */

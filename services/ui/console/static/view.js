@@ -1,13 +1,32 @@
 // One stream's page: what the viewer has chosen, and the data that its panel's widgets share.
 
+import { recall, recallNumber, remember } from "./address.js";
 import { element } from "./dom.js";
 import { Source } from "./source.js";
 
 let plotly;
 
+export function loadPlotly() {
+  return (plotly ??= new Promise((onload, reject) => {
+    const onerror = () => reject(new Error("plotly.js did not load"));
+    document.head.append(element("script", { src: "static/plotly.js", onload, onerror }));
+  }));
+}
+
+function addressedChoice() {
+  const [azimuth, zenith] = (recall("beam") ?? "").split(",").map(Number.parseFloat);
+  const [day, until] = ["day", "until"].map((name) => recall(name)?.match(/^\d{8}$/)?.[0] ?? null);
+  const [gate, part] = ["gate", "part"].map((name) => (/^\d+$/.test(recall(name)) ? recallNumber(name) : null));
+  const beam = Number.isFinite(azimuth + zenith) ? { azimuth_deg: azimuth, zenith_deg: zenith } : null;
+  return { beam, gate, day, until, part, time: Date.parse(recall("time")) || null, height: recallNumber("height") };
+}
+
 export class View {
-  /** `beam` is one of the stream's beams, `gate` an index, `day` YYYYMMDD, and `time` a record's, in ms. */
-  choice = { beam: null, gate: null, day: null, part: null, time: null, hold: false };
+  /**
+   * `beam` is one of the stream's beams, `gate` an index, and `day` and `until` YYYYMMDD.
+   * `time`, in ms, and `height`, in m, are of the value that was clicked.
+   */
+  choice = { ...addressedChoice(), hold: false };
   #sources = [];
   #listeners = { choice: [], tick: [], close: [] };
   #closed = false;
@@ -22,13 +41,9 @@ export class View {
   }
 
   async #open() {
-    plotly ??= new Promise((onload, reject) => {
-      const onerror = () => reject(new Error("plotly.js did not load"));
-      document.head.append(element("script", { src: "static/plotly.js", onload, onerror }));
-    });
-    const [panel] = await Promise.all([import(`./panels/${encodeURIComponent(this.chain)}.js`), plotly]);
+    const [panel] = await Promise.all([import(`./panels/${encodeURIComponent(this.chain)}.js`), loadPlotly()]);
     if (this.#closed) return;
-    this.choice.beam = this.stream.beams[0] ?? null;
+    this.choice.beam ??= this.stream.beams[0] ?? null;
     panel.default(this);
     this.tick();
   }
@@ -56,7 +71,9 @@ export class View {
   }
 
   choose(changes) {
-    Object.assign(this.choice, changes);
+    const { beam, gate, day, until, part, time, height } = Object.assign(this.choice, changes);
+    remember({ beam: beam && `${beam.azimuth_deg},${beam.zenith_deg}`, gate, day, until, part });
+    remember({ time: time && new Date(time).toISOString(), height: height && Math.round(height) });
     for (const source of this.#sources) source.refresh();
     this.#tell("choice");
   }

@@ -1,6 +1,6 @@
 // Numbers, times, units and flags as people write them.
 
-const PLAIN_UNITS = { "0.1 lg(re 1)": "dB", "m s-1": "m/s", "s-1": "1/s", degree: "°", 1: "" };
+const PLAIN_UNITS = { "0.1 lg(re 1)": "dB", "m s-1": "m/s", "s-1": "1/s", "m2 s-3": "m²/s³", degree: "°", 1: "" };
 
 export const words = (name) => name.replaceAll("_", " ");
 export const unitsOf = ({ units = "" }) => PLAIN_UNITS[units] ?? units;
@@ -28,6 +28,14 @@ export function beamName(azimuth, zenith) {
 
 /** A gate's place, such as "5097 m". */
 export const place = (value, variable = {}) => `${+value.toFixed(Math.abs(value) < 100 ? 2 : 0)} ${unitsOf(variable)}`;
+
+/** A gate by its place, and a receiver's channel by its frequency. Without an index, one has been picked already. */
+export function gateName({ fixed, variables }, dimension, index) {
+  const at = (values) => (Array.isArray(values) ? values[index] : values);
+  const hertz = dimension === "channel" && at(fixed.centre_frequency ?? fixed.frequency);
+  if (hertz > 0) return hertz < 1e6 ? `${+(hertz / 1e3).toFixed(4)} kHz` : `${+(hertz / 1e6).toFixed(6)} MHz`;
+  return place(at(fixed[dimension]) ?? index, variables[dimension]);
+}
 
 export function flagWords({ flag_masks: masks, flag_meanings: meanings }, value) {
   const known = meanings.split(" ").filter((_, index) => value & masks[index]);

@@ -9,6 +9,7 @@ import urllib.request
 from contextlib import contextmanager
 
 from daq.errors import StationError
+from daq.formats.netcdf_layout import records_between
 from daq.time.utc import format_rfc3339
 from services.ui.console.access import Access
 from services.ui.console.server import listening
@@ -56,8 +57,12 @@ class StandIn:
     def products(self, stream, kind, beam, count, allow_none):
         return [each for each in self.kept if (each.instrument, each.kind) == (stream, kind)][-count:]
 
-    def ask(self, method, stream, kind, day=""):
+    def ask(self, method, stream="", kind="", day="", span_s=None):
+        if method == "alarms":
+            return [each | {"active": True} for each in self.alarms]
         paths = [path for path in self.files if path.name.startswith(f"{stream}_{kind}_{day}")]
+        if span_s:
+            return records_between(paths, *span_s, 2**26)
         return [path.stem[-8:] if method == "days" else path.read_bytes() for path in paths]
 
     def with_heartbeats(self, *topics):

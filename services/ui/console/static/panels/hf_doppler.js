@@ -11,7 +11,7 @@ export default function panel(view) {
   const live = view.latest("live");
   const carrier = view.history("carrier");
   view.add(
-    controls("Spectra", gateMenu(live, "channel"), holdButton(view)),
+    controls("Spectra", gateMenu(live, "channel", "Carrier"), holdButton(view)),
     spectrum(live),
     waterfall(view, "dopplergram", { gates: "channel", title: "Dopplergram" }),
     spectrum(view.latest("fading"), { variable: "fading_spectrum", title: "Fading" }),

@@ -1,10 +1,12 @@
-// A pulsed sodar: its echogram and winds, then its spectra by beam and gate.
+// A pulsed sodar: its winds, the spectra behind them, and its echogram.
 
 import { barbs } from "../widgets/barbs.js";
 import { beamButtons, controls, dayMenu, gateMenu, holdButton } from "../widgets/controls.js";
 import { Figure } from "../widgets/figure.js";
+import { pastSpectra } from "../widgets/past-spectra.js";
 import { profile } from "../widgets/profile.js";
 import { rangeDoppler } from "../widgets/range-doppler.js";
+import { aScope, noiseTrend } from "../widgets/receiver.js";
 import { spectrum } from "../widgets/spectrum.js";
 import { section, timeHeight } from "../widgets/time-height.js";
 
@@ -14,17 +16,24 @@ const MOMENTS = ["snr", "radial_velocity", "width"];
 export default function panel(view) {
   const live = view.latest("live", { byBeam: true });
   const wind = view.history("wind");
-  const moments = view.history("moments", { byBeam: true, variables: MOMENTS });
+  const moments = view.history("moments", { byBeam: true, variables: [...MOMENTS, "noise"] });
+  const now = [
+    controls("Spectra now", beamButtons(view), gateMenu(live), holdButton(view)),
+    rangeDoppler(live),
+    spectrum(live),
+    aScope(live),
+  ];
   view.add(
-    controls("Spectra", beamButtons(view), gateMenu(live), holdButton(view)),
-    rangeDoppler(live, { width: "half" }),
-    spectrum(live, { width: "half" }),
     controls("Profiles", dayMenu(wind)),
     profile(wind, { groups: PROFILES }),
     barbs(wind),
+    pastSpectra(view, now),
+    ...now,
+    controls("Against time", beamButtons(view)),
     new Figure(view.history("echogram"), { name: "echogram", title: "Echogram", width: "", draw: echogram }).node,
     timeHeight(wind, { title: "Shear and turbulence", variables: ["shear", "sigma_w", "w", "snr"] }),
     timeHeight(moments, { title: "Moments", variables: MOMENTS }),
+    noiseTrend(moments, { width: "" }),
   );
 }
 

@@ -1,6 +1,6 @@
 // A receiver's band: the spectrum now, its last seconds, and the stored averages.
 
-import { controls, gateMenu, holdButton } from "../widgets/controls.js";
+import { controls, dayMenu, gateMenu, holdButton } from "../widgets/controls.js";
 import { spectrum } from "../widgets/spectrum.js";
 import { timeSeries } from "../widgets/time-series.js";
 import { waterfall } from "../widgets/waterfall.js";
@@ -17,10 +17,12 @@ export default function panel(view) {
     const gates = "channel" in live.table.fixed ? "channel" : undefined;
     if (gates) bar.append(gateMenu(live, gates));
     const variables = ["total_power", "noise", "coverage"];
+    const totals = view.history("spectrum", { variables });
     view.add(
       waterfall(view, "live", { gates, count: 60, width: "half" }),
+      controls("Averages", dayMenu(totals)),
       waterfall(view, "spectrum", { gates, count: 60, title: "Averages", width: "half" }),
-      timeSeries(view.history("spectrum", { variables }), { title: "Power", variables }),
+      timeSeries(totals, { title: "Power", variables }),
     );
   });
 }

@@ -40,7 +40,7 @@ export function barbs(source, { title = "Wind", width = "two-thirds" } = {}) {
     return { ...picture, layout: { xaxis2: pixels("x", widthPx), yaxis2: pixels("y", heightPx), annotations: [key] } };
   }
 
-  const onClick = ({ x }) => source.view.choose({ time: x });
+  const onClick = ({ x, y }) => source.view.choose({ time: Math.round(x), height: y });
   const figure = new Figure(source, { name: "barbs", title, width, draw, onClick });
   return figure.node;
 }

@@ -2,9 +2,10 @@
 
 import { element, fill, menu, setOptions } from "../dom.js";
 import { get } from "../events.js";
-import { beamName, place } from "../wording.js";
+import { beamName, gateName } from "../wording.js";
 
 const DAYS_EVERY_MS = 60000;
+const LABELS = { receiver: "Receiver", channel: "Channel" };
 
 export function controls(title, ...items) {
   return element("div", { className: "controls" }, element("h2", {}, title), ...items);
@@ -28,16 +29,15 @@ export function beamButtons(view) {
 }
 
 /** Begins a third of the way up. */
-export function gateMenu(source, dimension = "range") {
+export function gateMenu(source, dimension = "range", label = LABELS[dimension] ?? "Gate") {
   const { view } = source;
-  const label = dimension === "receiver" ? "Receiver" : "Gate";
   const select = menu(label, (gate) => view.choose({ gate: Number(gate) }));
   const update = () => {
     const gates = source.table?.fixed[dimension];
     if (!gates) return;
     if (view.choice.gate == null || view.choice.gate >= gates.length)
       view.choose({ gate: Math.floor(gates.length / 3) });
-    const options = gates.map((value, gate) => [gate, place(value, source.table.variables[dimension])]);
+    const options = gates.map((_, gate) => [gate, gateName(source.table, dimension, gate)]);
     setOptions(select, options, view.choice.gate);
   };
   source.onChange(update);
@@ -54,16 +54,20 @@ export function holdButton(view) {
   return button;
 }
 
-/** The days that the archive has of the source's product, and a day's parts if its gates changed. */
+/** The days that the archive has of the source's product, the last of a span, and its parts if the gates changed. */
 export function dayMenu(source) {
   const { view } = source;
-  const dayChoice = menu("Day", (day) => view.choose({ day: day || null, part: null, time: null }));
+  const dayChoice = menu("Day", (day) => view.choose({ day: day || null, until: null, part: null, time: null }));
+  const lastChoice = menu("Until", (until) => view.choose({ until: until || null, part: null }));
   const partChoice = menu("Part", (part) => view.choose({ part: Number(part), time: null }));
   let [days, dueAt] = [[], 0];
 
   function show() {
     const dated = days.toReversed().map((day) => [day, day.replace(/(....)(..)/, "$1-$2-")]);
     setOptions(dayChoice, [["", "Recent"], ...dated], view.choice.day ?? "");
+    const later = dated.filter(([day]) => view.choice.day && day > view.choice.day).reverse();
+    setOptions(lastChoice, [["", "that day"], ...later.map(([day, date]) => [day, `to ${date}`])], view.choice.until ?? "");
+    lastChoice.hidden = !later.length;
     const parts = source.table?.parts ?? 1;
     const options = Array.from({ length: parts }, (_, part) => [part, `gates ${part + 1} of ${parts}`]);
     setOptions(partChoice, options, view.choice.part ?? parts - 1);
@@ -78,5 +82,5 @@ export function dayMenu(source) {
     show();
   }
 
-  return following(view, element("label", {}, "Period", dayChoice, partChoice), update);
+  return following(view, element("label", {}, "Period", dayChoice, lastChoice, partChoice), update);
 }

@@ -1,5 +1,6 @@
 // The card that every plot sits in: caption, age, downloads, and a zoom that outlasts updates.
 
+import { recall, remember } from "../address.js";
 import { element, fill, menu, setOptions } from "../dom.js";
 import { get } from "../events.js";
 import { beamOf, periodOf } from "../tables.js";
@@ -9,8 +10,9 @@ import { INK } from "./colours.js";
 const MARGIN = { l: 70, r: 14, t: 26, b: 42, autoexpand: false };
 const COLOUR_BAR_PX = 88;
 const SIDE_LEGEND_PX = 104;
+const LEGEND_ROW_PX = 19;
 const DRAG_PX = 8; // where plotly starts a zoom
-const AXIS = {
+export const AXIS = {
   gridcolor: "#e8ebef",
   zerolinecolor: "#b8c0c8",
   linecolor: "#b8c0c8",
@@ -30,6 +32,14 @@ const CONFIG = {
 };
 const isoTime = (ms) => new Date(ms).toISOString();
 
+/** Plotly wraps a legend into equal columns, upwards and out of sight. */
+function legendRows(traces, roomPx) {
+  const listed = traces.filter(({ name, showlegend }) => name && showlegend !== false);
+  const widthsPx = listed.map(({ name }) => 45 + 5.5 * name.length);
+  if (widthsPx.reduce((sum, each) => sum + each, 0) <= roomPx) return 1;
+  return Math.ceil(listed.length / Math.max(Math.floor(roomPx / Math.max(...widthsPx)), 1));
+}
+
 export class Figure {
   /** The ranges that the viewer has zoomed to, as `xaxis` and `yaxis`. */
   zoom = {};
@@ -38,6 +48,7 @@ export class Figure {
   #isVisible = false;
   #press = null;
   #frame = 0;
+  #key = ""; // under which the address holds its zoom and its variable
   #problem = "";
 
   /**
@@ -64,13 +75,21 @@ export class Figure {
       element("p", { className: "caption" }, this.caption, this.age),
       this.plot,
     );
+    this.#key = `${source.kind}.${name}.${title}`.toLowerCase().replace(/[^\w.]+/g, "-");
+    for (const axis of ["xaxis", "yaxis"]) {
+      const range = recall(`${this.#key}.${axis[0]}`)?.split(",");
+      const limits = range?.map((each) => (Number.isFinite(+each) ? +each : each));
+      if (limits?.length === 2 && limits.every((each) => Number.isFinite(each) || parseStamp(each))) this.zoom[axis] = limits;
+    }
     this.#watch();
   }
 
   /** Adds a menu of variables. Returns the function that offers it names and gives the chosen one. */
   variableMenu(chosen) {
+    chosen = recall(this.#key) ?? chosen;
     const select = menu("Variable", (name) => {
       chosen = name;
+      remember({ [this.#key]: name });
       this.redraw();
     });
     this.tools.append(select);
@@ -116,13 +135,15 @@ export class Figure {
     plot.addEventListener("pointerdown", (event) => (this.#press = event.button === 0 ? event : null));
     for (const end of ["pointerup", "pointercancel"]) addEventListener(end, release, { signal: listening.signal });
     source.onChange(() => this.redraw());
-    let { day } = view.choice;
+    const periodNow = () => `${view.choice.day} ${view.choice.until}`;
+    let period = periodNow();
     view.on("choice", () => {
-      if (source.options.archived && day !== view.choice.day) {
+      if (source.options.archived && period !== periodNow()) {
         delete this.zoom.xaxis;
+        remember({ [`${this.#key}.x`]: null });
         source.set({ start: null, end: null });
       }
-      ({ day } = view.choice);
+      period = periodNow();
       this.redraw();
     });
     view.on("tick", () => this.#describe());
@@ -165,7 +186,7 @@ export class Figure {
     if (sideLegend) {
       whole.margin.r = SIDE_LEGEND_PX;
       Object.assign(whole.legend, { orientation: "v", x: 1.01, yanchor: "top", tracegroupgap: 0 }, sideLegend);
-    }
+    } else whole.margin.t += LEGEND_ROW_PX * (legendRows(traces, whole.width - whole.margin.l - whole.margin.r) - 1);
     Plotly.react(plot, traces, whole, CONFIG);
     if (isFirst) plot.on("plotly_relayout", (changes) => this.#keepZoom(changes));
   }
@@ -189,6 +210,7 @@ export class Figure {
       if (changes[`${axis}.autorange`]) delete this.zoom[axis];
       else if (Object.keys(changes).some((key) => key.startsWith(`${axis}.range`)))
         this.zoom[axis] = [...this.plot.layout[axis].range];
+      remember({ [`${this.#key}.${axis[0]}`]: this.zoom[axis]?.map((each) => (each.toPrecision ? +each.toPrecision(9) : each)) });
     }
     if (this.source.table.step > 1 || this.source.options.end) {
       const [start, end] = this.#zoomedTimes()?.map(isoTime) ?? [];

@@ -55,6 +55,7 @@ export function profile(source, { groups, title = "Profile", width = "third" } =
     const units = unitsOf(table.variables[names[0]]);
     const edges = edgesOf(y);
     newest.hidden = !time;
+    shownTime = record.time;
     return {
       traces,
       records: [whole.records[table.records.indexOf(record)]],
@@ -64,7 +65,9 @@ export function profile(source, { groups, title = "Profile", width = "third" } =
     };
   }
 
-  const figure = new Figure(source, { name: "profile", title, width, draw });
+  let shownTime;
+  const onClick = ({ y }) => view.choose({ time: Math.round(shownTime), height: y });
+  const figure = new Figure(source, { name: "profile", title, width, draw, onClick });
   figure.tools.append(newest);
   const chooseGroup = figure.variableMenu();
   return figure.node;

@@ -1,24 +1,34 @@
 // Every gate's spectrum as a picture, with the moments drawn on it. A click chooses a gate.
 
+import { PEAKS } from "../reasons.js";
 import { edgesOf, isRejected, nearest, verdict } from "../tables.js";
-import { axisTitle, hoverLine } from "../wording.js";
+import { axisTitle, escaped, hoverLine, words } from "../wording.js";
 import { INK, colourBar, colouring } from "./colours.js";
 import { Figure } from "./figure.js";
 
+const NARROW_TOP_DB = 30; // the same for all beams
 const decibels = (power) => 10 * Math.log10(power);
 
-/** Draws any variable of two dimensions. It uses `noise`, `radial_velocity` and `width` if they are there. */
-export function rangeDoppler(source, { variable = "spectrum", title = "Range-Doppler", width = "third" } = {}) {
+/**
+ * Draws any variable of two dimensions. It uses `noise`, `radial_velocity` and `width` if they are there.
+ * `gate` and `onGate` replace the view's own choice. One that `isNarrow` has no colour bar and no legend.
+ */
+export function rangeDoppler(source, options = {}) {
   const { view } = source;
+  const { variable = "spectrum", title = "Range-Doppler", width = "third", isNarrow = false } = options;
+  const { gate = () => view.choice.gate, onGate = (index) => view.choose({ gate: index }) } = options;
   const gatesOf = (table) => table.fixed[table.variables[variable].dimensions[0]];
 
   function draw(table) {
     const [up, across] = table.variables[variable].dimensions;
     const record = table.records.at(-1);
-    const { noise, [variable]: power } = record.values;
+    const scales = ["over_noise", "absolute", ...("raw_spectrum" in record.values ? ["before_cleaning"] : [])];
+    const { noise } = record.values;
+    const scale = chooseScale(isNarrow ? ["over_noise"] : noise ? scales : ["absolute"]);
+    const power = record.values[scale === "before_cleaning" ? "raw_spectrum" : variable];
     const x = table.fixed[across] ?? power[0].map((_, index) => index);
     const y = gatesOf(table) ?? power.map((_, index) => index);
-    const isRelative = chooseScale(noise ? ["over_noise", "absolute"] : ["absolute"]) === "over_noise";
+    const isRelative = scale !== "absolute";
     const overNoise = (row, gate) => row.map((value) => (noise[gate] > 0 ? value - decibels(noise[gate]) : null));
     const z = isRelative ? power.map(overNoise) : power;
     const value = isRelative ? "%{z:.1f} dB over the noise" : hoverLine(table, variable, "z");
@@ -29,28 +39,50 @@ export function rangeDoppler(source, { variable = "spectrum", title = "Range-Dop
       z,
       ...colouring(variable, z.flat()),
       ...(isRelative && { zmin: -3 }),
-      colorbar: colourBar(isRelative ? "power over the gate's noise (dB)" : axisTitle(table, variable)),
+      ...(isNarrow
+        ? { showscale: false, zmax: NARROW_TOP_DB }
+        : { colorbar: colourBar(isRelative ? "power over the gate's noise (dB)" : axisTitle(table, variable)) }),
       hovertemplate: `${hoverLine(table, up, "y")}<br>${hoverLine(table, across, "x")}<br>${value}`,
     };
     const [xEdges, yEdges] = [edgesOf(x), edgesOf(y)];
-    const [y0, y1] = yEdges.slice(view.choice.gate ?? yEdges.length);
+    const [y0, y1] = yEdges.slice(gate() ?? yEdges.length);
     const frame = { type: "rect", xref: "paper", x0: 0, x1: 1, y0, y1, line: { color: "white", width: 1 } };
     return {
-      traces: [picture, ...moments(table, record, up, y)],
-      xaxis: { title: velocityTitle(table, across), range: [xEdges[0], xEdges.at(-1)] },
+      traces: [picture, ...(record.peaks ? classedPeaks(record.peaks, y) : moments(table, record, up, y))],
+      xaxis: { title: isNarrow ? "m/s, positive away" : velocityTitle(table, across), range: [xEdges[0], xEdges.at(-1)] },
       yaxis: { title: axisTitle(table, up), range: [yEdges[0], yEdges.at(-1)] },
       layout: { shapes: y1 == null ? [] : [frame] },
     };
   }
 
-  const onClick = ({ y }) => view.choose({ gate: gatesOf(source.table) ? nearest(gatesOf(source.table), y) : y });
+  const onClick = ({ y }) => onGate(gatesOf(source.table) ? nearest(gatesOf(source.table), y) : y);
   const figure = new Figure(source, { name: "range-doppler", title, width, draw, onClick });
   const chooseScale = figure.variableMenu();
   return figure.node;
 }
 
+/** The axis along a spectrum. A radio frequency is written with a prefix, as in 11.75MHz. */
+export function spectralAxis(table, name) {
+  const isRadio = table.variables[name]?.units === "Hz" && Math.abs(table.fixed[name]?.[0]) > 1e5;
+  if (isRadio) return { title: escaped(words(name)), tickformat: ".9~s", ticksuffix: "Hz", nticks: 6 };
+  return { title: velocityTitle(table, name) };
+}
+
 export function velocityTitle(table, name) {
   return name === "velocity" ? `radial ${axisTitle(table, name)}, positive away` : axisTitle(table, name);
+}
+
+function classedPeaks(peaks, y) {
+  const all = peaks.flatMap((own, gate) => own.map((peak) => ({ ...peak, range: y[gate] })));
+  return [...Map.groupBy(all, ({ name }) => name)].map(([name, own]) => ({
+    name,
+    x: own.map(({ velocity }) => velocity),
+    y: own.map(({ range }) => range),
+    mode: "markers",
+    marker: { color: PEAKS[name].color, symbol: PEAKS[name].symbol, size: 6, line: { color: INK, width: 0.5 } },
+    showlegend: false,
+    hovertemplate: `${PEAKS[name].says}<br>%{x:.1f} m/s at %{y:.0f} m`,
+  }));
 }
 
 function moments(table, record, up, y) {

@@ -1,10 +1,10 @@
 // One spectrum, of the chosen gate if there are gates, with its noise level, fit and mean velocity.
 
 import { axisOf, isRejected, narrowed, verdict } from "../tables.js";
-import { axisTitle, escaped, hoverLine, place, unitsOf } from "../wording.js";
+import { axisTitle, escaped, gateName, hoverLine, unitsOf } from "../wording.js";
 import { INK, LINES, REJECTED, roundRange } from "./colours.js";
 import { Figure } from "./figure.js";
-import { velocityTitle } from "./range-doppler.js";
+import { spectralAxis } from "./range-doppler.js";
 
 /** `variable` and `fit` are in dB, and `noise` is linear, as in the products. */
 export function spectrum(source, { variable = "spectrum", title = "Spectrum", width = "third" } = {}) {
@@ -14,12 +14,13 @@ export function spectrum(source, { variable = "spectrum", title = "Spectrum", wi
     const pick = gates ? [dimensions[0], Math.min(source.view.choice.gate ?? 0, gates.length - 1)] : [];
     const table = narrowed({ ...whole, records: whole.records.slice(-1) }, { pick });
     const [record] = table.records;
-    const { [variable]: power, fit, noise, radial_velocity: velocity } = record.values;
+    const { [variable]: power, fit, raw_spectrum: raw, noise, radial_velocity: velocity } = record.values;
     const [across, x] = axisOf(table, variable);
     const hovertemplate = `${hoverLine(table, across, "x")}<br>${hoverLine(table, variable, "y")}`;
     const curve = (name, y, line) => ({ name, x, y, line, hovertemplate, mode: "lines" });
-    const range = roundRange(power);
-    const traces = [curve("data", power, { color: LINES[0], width: 1.2 })];
+    const range = roundRange([...power, ...(raw ?? [])]);
+    const traces = [curve(raw ? "cleaned" : "data", power, { color: LINES[0], width: 1.2 })];
+    if (raw) traces.push(curve("before", raw, { color: REJECTED, width: 1 }));
     if (fit) traces.push(curve("fit", fit, { color: LINES[1], width: 2 }));
     const floor = x.map(() => 10 * Math.log10(noise));
     if (noise > 0) traces.push(curve("noise", floor, { color: INK, width: 1, dash: "dash" }));
@@ -33,8 +34,8 @@ export function spectrum(source, { variable = "spectrum", title = "Spectrum", wi
     return {
       traces,
       records: whole.records.slice(-1),
-      note: gates && place(gates[pick[1]], whole.variables[pick[0]]),
-      xaxis: { title: velocityTitle(table, across), range: [x[0], x.at(-1)] },
+      note: gates && gateName(whole, ...pick),
+      xaxis: { ...spectralAxis(table, across), range: [x[0], x.at(-1)] },
       yaxis: { title: axisTitle(table, variable), range },
       layout: { annotations: text ? [{ ...corner, text, showarrow: false, bgcolor: "#fffc" }] : [] },
     };

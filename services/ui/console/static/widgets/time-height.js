@@ -8,7 +8,10 @@ import { Figure } from "./figure.js";
 /** `variables` are the menu's entries; without them, all that fit. A click chooses a profile's time. */
 export function timeHeight(source, { variables, title = "Time-height", width = "half" } = {}) {
   const draw = (table) => section(table, chooseVariable(variables ?? measurements(table, 1)));
-  const onClick = ({ x }) => source.view.choose({ time: x });
+  const onClick = ({ x, y }) => {
+    const tilt = "range" in source.table.fixed ? Math.cos(((source.table.records[0].values.zenith ?? 0) * Math.PI) / 180) : 1;
+    source.view.choose({ time: Math.round(x), height: y * tilt });
+  };
   const figure = new Figure(source, { name: "time-height", title, width, draw, onClick });
   const chooseVariable = figure.variableMenu();
   return figure.node;

@@ -1,10 +1,10 @@
 // Spectra against time, the newest on top.
 
 import { axisOf, timeColumns } from "../tables.js";
-import { axisTitle, hoverLine, place } from "../wording.js";
+import { axisTitle, gateName, hoverLine } from "../wording.js";
 import { colourBar, colouring } from "./colours.js";
 import { Figure } from "./figure.js";
-import { velocityTitle } from "./range-doppler.js";
+import { spectralAxis } from "./range-doppler.js";
 
 /** `gates` names the dimension along which it follows the chosen gate, if the spectra have one. */
 export function waterfall(view, kind, options = {}) {
@@ -29,8 +29,8 @@ export function waterfall(view, kind, options = {}) {
     };
     return {
       traces: [picture],
-      note: gates in table.fixed && place(table.fixed[gates], table.variables[gates]),
-      xaxis: { title: velocityTitle(table, across), showgrid: false, zeroline: false },
+      note: gates in table.fixed && gateName(table, gates),
+      xaxis: { ...spectralAxis(table, across), showgrid: false, zeroline: false },
       yaxis: { title: "time (UTC)", type: "date", tickformat: "%H:%M:%S", tickangle: -90, nticks: 5, showgrid: false },
     };
   }
