@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-slow lint bench
+.PHONY: demo test test-slow lint bench docs pictures
 
 demo: .venv/installed
 	$(BIN)/aerodaq demo $(ARGS)
@@ -23,6 +23,12 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/installed-dev
+	$(BIN)/python -m docs.tools.tables
+
+pictures: .venv/installed-dev
+	$(BIN)/python -m docs.tools.pictures
 
 # Needs Debian's gnuradio.
 bench: .venv/installed-bench

@@ -307,6 +307,7 @@ def _variables(
     return made
 
 
+MEANINGS = {"Profiles": _CATALOGUE, "Meteors": _METEORS, "Radio": _RADIO, "Radiometer": _RADIOMETER}
 variables = partial(_variables, _CATALOGUE)
 meteor_variables = partial(_variables, _CATALOGUE | _METEORS)  # some names mean something else there
 radio_variables = partial(_variables, _CATALOGUE | _RADIO)

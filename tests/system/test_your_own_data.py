@@ -1,4 +1,4 @@
-"""The code of docs/your-own-data.md, on the simulated radar."""
+"""The code of docs/guide/2-your-data.md, on the simulated radar."""
 
 import re
 import runpy
@@ -21,7 +21,7 @@ from tests.services.commands import aerodaq as command
 from tests.support import free_port, wait_for
 from tests.system.test_extending import running
 
-PAGE = (Path(__file__).parents[2] / "docs" / "your-own-data.md").read_text()
+PAGE = (Path(__file__).parents[2] / "docs" / "guide" / "2-your-data.md").read_text()
 FILES = dict(re.findall(r'^```\w+ title="(.+?)"\n(.*?)^```', PAGE, re.DOTALL | re.MULTILINE))
 
 

@@ -10,6 +10,7 @@ const HALF_FEATHER_M_S = 2.5;
 const [STAFF_PX, FEATHER_PX, STEP_PX] = [22, 9, 3.2];
 const [APART_X_PX, APART_Y_PX] = [32, 18];
 const KEY = "half feather 2.5, feather 5, pennant 25 m/s";
+const KEY_NEEDS_PX = 420;
 
 export function barbs(source, { title = "Wind", width = "two-thirds" } = {}) {
   function draw(table) {
@@ -37,7 +38,7 @@ export function barbs(source, { title = "Wind", width = "two-thirds" } = {}) {
     const pixels = (overlaying, size) => ({ overlaying, range: [0, size], visible: false, fixedrange: true });
     picture.traces.push(trace(strokes.lines), { ...trace(strokes.pennants), fill: "toself", fillcolor: INK });
     const key = { text: KEY, xref: "paper", yref: "paper", x: 0.6, y: 1, yanchor: "bottom", showarrow: false };
-    return { ...picture, layout: { xaxis2: pixels("x", widthPx), yaxis2: pixels("y", heightPx), annotations: [key] } };
+    return { ...picture, layout: { xaxis2: pixels("x", widthPx), yaxis2: pixels("y", heightPx), annotations: widthPx > KEY_NEEDS_PX ? [key] : [] } };
   }
 
   const onClick = ({ x, y }) => source.view.choose({ time: Math.round(x), height: y });

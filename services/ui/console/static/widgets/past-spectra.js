@@ -16,6 +16,7 @@ const dayOf = (ms) => iso(ms).slice(0, 10).replaceAll("-", "");
 class Dwell {
   options = {};
   kind = "spectra";
+  isStale = false;
   #listeners = [];
 
   constructor(view) {
@@ -58,7 +59,7 @@ function windWords(wind, { time, height }) {
   const verdict = isRejected(record, level)
     ? `was rejected: ${because(wind.variables.qc, qc[level])}`
     : `is good: ${speed[level].toFixed(1)} m/s from ${direction[level].toFixed(0)}°`;
-  const seen = namesOf(wind.variables.remarks, remarks[level]).map(words).join(", ");
+  const seen = remarks ? namesOf(wind.variables.remarks, remarks[level]).map(words).join(", ") : "";
   const noW = !qc[level] && wQc?.[level] ? ` There is no w: ${because(wind.variables.w_qc, wQc[level])}.` : "";
   return `The wind at ${wind.fixed.height[level].toFixed(0)} m ${verdict}.${noW}${seen && ` Seen or removed: ${seen}.`}`;
 }
