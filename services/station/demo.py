@@ -19,7 +19,7 @@ from daq.errors import InputError
 from daq.product import Product
 from daq.time.utc import to_datetime
 from hardware_sim.atmosphere import Atmosphere
-from services.chains.quality import Reason
+from services.chains.quality import Reason, Remark
 from services.station.daemon.locks import hold
 from services.station.daemon.signals import spawn, stop_on_signals
 from services.station.examples import demo_at, example
@@ -62,7 +62,7 @@ def run_demo(
             if daemon.poll() is not None or simulators.poll() is not None:
                 return 1
             product = subscriber.receive(0.2)
-            if isinstance(product, Product) and product.kind in _PROFILES and np.any(product["qc"] == 0):
+            if isinstance(product, Product) and _is_shown(product):
                 click.echo(_beside_truth(product, atmosphere, max_rows))
     return 0 if daemon.returncode == -signal.SIGTERM else daemon.returncode  # stopped before it had begun
 
@@ -76,6 +76,12 @@ def _write_config(folder: Path, port: int | None, text: str) -> Path:
     values = dict(zip(names, map(str, free_ports(len(names))), strict=True)) | monitor_table(port)
     path.write_text(template.substitute(values, epoch_s=round(time.time())), encoding="utf-8")
     return path
+
+
+def _is_shown(product: Product) -> bool:
+    """A RASS spends its first, partial window on tuning."""
+    is_tuning = product.kind == "temperature" and np.any(product["remarks"] & Remark.PARTIAL_WINDOW)
+    return product.kind in _PROFILES and bool(np.any(product["qc"] == 0)) and not is_tuning
 
 
 def _end(child: "subprocess.Popen[bytes]") -> None:
@@ -100,7 +106,9 @@ def _beside_truth(product: Product, atmosphere: Atmosphere, max_rows: int) -> st
     ]
     for level in range(len(height))[:: -(-len(height) // max_rows)][::-1]:
         cells = "".join(
-            (f"{product[name][level]:.1f}" if good[level] else "-").rjust(len(titles[name]))
+            (
+                f"{product[name][level]:.1f}" if good[level] and np.isfinite(product[name][level]) else "-"
+            ).rjust(len(titles[name]))
             + f"{true[level]:7.1f}"
             for name, true in truth.items()
         )

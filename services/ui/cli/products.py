@@ -130,7 +130,7 @@ def _pair(text: str) -> tuple[float, float]:
     help="A colour scale's limits. Of several, name each by its first words: SNR=0:30.",
 )
 @click.option("--title", help='In place of the usual one; "" gives none.')
-@click.option("--size", type=_pair, metavar="WIDTH:HEIGHT", help="In millimetres: 85:60.")
+@click.option("--size", type=_pair, metavar="WIDTH:HEIGHT", help="In millimetres: 120:80.")
 def plot(
     paths: tuple[Path, ...], out: Path | None, kind: str | None, time: str | None, **choice: Any
 ) -> None:

@@ -1,6 +1,8 @@
 """What a user may choose for any figure: its limits, title and size."""
 
 import math
+import re
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -47,6 +49,12 @@ class FigureLayout:
             if not all(_SIZES_MM[0] <= each <= _SIZES_MM[1] for each in size_mm):
                 raise InputError(f"{self._name('size_mm')}: each side must be 50 to 1000 mm")
             figure.set_size_inches(size_mm[0] / _MM_PER_IN, size_mm[1] / _MM_PER_IN)
+            with warnings.catch_warnings(record=True, action="always") as warned:
+                figure.draw_without_rendering()
+            if any("collapsed" in str(each.message) for each in warned):
+                raise InputError(
+                    f"{self._name('size_mm')}: too small for all panels; enlarge it, or choose another kind"
+                )
         if self.heights_m is not None and (axis := _upward(dataset)):
             label = distance_axis(dataset[axis])[1]
             for axes in figure.axes:
@@ -68,9 +76,10 @@ class FigureLayout:
             raise InputError(f"{self._name('colours')}: this figure has no colour scale")
         if len({label for label, _ in chosen}) != 1:
             labels = "; ".join(dict.fromkeys(label for label, _ in scales))
-            form = "SNR=0:30" if self.flag else '{"SNR": (0, 30)}'
+            word = re.split(r"\W", scales[0][0])[0]
+            form = f"{word}=LOW:HIGH" if self.flag else f'{{"{word}": (low, high)}}'
             raise InputError(
-                f"{self._name('colours')}: name one scale by its first words, as in {form}: {labels}"
+                f"{self._name('colours')}: name a scale by its first words, as in {form}. They are {labels}"
             )
         for _, norm in chosen:
             if isinstance(norm, LogNorm) and limits[0] <= 0:

@@ -32,7 +32,7 @@ export const PEAKS = {
   clutter: { says: "clutter", color: "#e69f00", symbol: "square", mark: "■" },
   interference: { says: "interference", color: "#ff7043", symbol: "cross", mark: "✚" },
   birds: { says: "birds or an aircraft", color: "#cc79a7", symbol: "triangle-up", mark: "▲" },
-  unknown: { says: "noise, or borne out by nothing", color: "#b9bec4", symbol: "x", mark: "✖" },
+  unknown: { says: "noise, or a peak with none like it nearby", color: "#b9bec4", symbol: "x", mark: "✖" },
 };
 
 export function namesOf({ flag_masks: masks, flag_meanings: meanings }, value) {

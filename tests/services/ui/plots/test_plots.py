@@ -98,6 +98,7 @@ def test_spectra_are_found_beside_the_winds_and_peaks_are_folded(drawn, tmp_path
         ("--colours 0:5", "Wind speed (m/s); SNR"),
         ("--heights 9000:9900", "from 100 to 400 m"),
         ("--heights 5:1", "lower limit first"),
+        ("--size 85:60", "too small"),
         ("--size 1:nan", "two numbers"),
         ("--time noon", "like 21:06"),
         ("--time 9:00", "from 2026-05-27T23:00:00 to 2026-05-28T00:00:00"),

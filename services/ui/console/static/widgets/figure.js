@@ -236,7 +236,7 @@ export class Figure {
     const { source } = this;
     const problem = this.#problem || source.problem;
     const waiting = source.query.day ? "No records" : `Waiting for the first ${source.kind} product`;
-    const text = problem || (this.#shown ? this.#captionText() : waiting);
+    const text = problem || (this.#shown ? this.#captionText() : source.table ? "" : waiting);
     Object.assign(this.caption, { textContent: text, title: text, className: problem ? "problem" : "" });
     const isNewest = source.table && source.isLive && this.#shown?.records.at(-1) === source.table.records.at(-1);
     const isStale = source.isStale;
