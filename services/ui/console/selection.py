@@ -56,7 +56,7 @@ class Selected(NamedTuple):
 
 
 @dataclass
-class _Part:
+class _AlikeProducts:
     """Products that are alike. Of a long span only an even share is held, so that memory stays bounded."""
 
     products: list[Product] = field(default_factory=list)
@@ -80,7 +80,7 @@ def select(
     is_too_many: Callable[[list[Product]], bool],
 ) -> Selected:
     start_ns, end_ns = _time_ns(selection.start, -math.inf), _time_ns(selection.end, math.inf)
-    parts: dict[Any, _Part] = {}
+    parts: dict[Any, _AlikeProducts] = {}
     for products in (
         _archived(connection, stream, kind, selection, start_ns, end_ns)
         if selection.day
@@ -88,7 +88,7 @@ def select(
     ):
         for each in sorted(products, key=lambda each: each.time_ns):
             layout = (*each.variables, *(axis.values.tobytes() for axis in each.fixed.values()))
-            part = parts.setdefault(layout, _Part())
+            part = parts.setdefault(layout, _AlikeProducts())
             if start_ns <= each.time_ns <= end_ns and _is_of_beam(each, selection):
                 if selection.until:
                     part.add(_owned(each, selection), is_too_many)
