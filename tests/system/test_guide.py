@@ -23,6 +23,7 @@ def shell(text, check=True):
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(400)  # the demo alone takes 90 s
 def test_from_the_demo_to_a_comparison(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shell(STEPS["demo"].strip() + " --port 0")
