@@ -28,6 +28,7 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
+from benchmarks.small_radar import SMALL_RADAR
 from daq.client import Station
 from daq.errors import StationError
 from services.station.ports import free_ports
@@ -55,22 +56,9 @@ supervision = {{ first_retry_s = 0.05, longest_retry_s = 0.5, log_mb = 0.1 }}
 alarms = {{ raise_after_s = 0.5, clear_after_s = 1, lag_s = 3600 }}
 
 [instruments.radar]
-driver = "redpitaya"
+{radar}
 address = "TCPIP::127.0.0.1::{device_port}::SOCKET"
-frequency_hz = 1290e6
-pulse_period_us = 50
-pulses_per_dwell = 1024
-first_range_m = 450
-gate_spacing_m = 150
-gates = 12
-max_duty_cycle = 0.05
-timeout_s = 0.5
 beam_settle_s = 0.05
-beams = [
-    {{ select = 0, azimuth_deg = 0, zenith_deg = 0 }},
-    {{ select = 1, azimuth_deg = 20, zenith_deg = 25 }},
-    {{ select = 2, azimuth_deg = 110, zenith_deg = 25 }},
-]
 processing = {{ chain = "radar", average_s = 360 }}
 simulation = {{ speed = {speed}, random_faults_per_hour = 500, random_fault_s = 1, fault_seed = {seed} }}
 """
@@ -191,7 +179,9 @@ def _records(folder: Path, kind: str) -> int:
 def soak(folder: Path, hours: int, speed: int, seed: int) -> bool:
     control_port, device_port = free_ports(2)
     (folder / "station.toml").write_text(
-        _STATION.format(control_port=control_port, device_port=device_port, speed=speed, seed=seed)
+        _STATION.format(
+            radar=SMALL_RADAR, control_port=control_port, device_port=device_port, speed=speed, seed=seed
+        )
     )
     (folder / "sitecustomize.py").write_text(
         _START_UP_HOOK.format(speed=speed, time_ns=time.time_ns(), monotonic_ns=time.monotonic_ns())

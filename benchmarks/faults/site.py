@@ -18,6 +18,7 @@ from typing import Any
 
 import aiohttp
 
+from benchmarks.small_radar import SMALL_RADAR
 from daq.client import Station
 from daq.config import station
 from daq.errors import InputError, StationError
@@ -42,22 +43,9 @@ supervision = {{ stall_s = 4, first_retry_s = 0.1, longest_retry_s = 1, log_mb =
 alarms = {{ raise_after_s = 1, clear_after_s = 2, lag_s = 1e6 }}
 
 [instruments.radar]
-driver = "redpitaya"
+{radar}
 address = "TCPIP::127.0.0.1::5000::SOCKET"
-frequency_hz = 1290e6
-pulse_period_us = 50
-pulses_per_dwell = 1024
-first_range_m = 450
-gate_spacing_m = 150
-gates = 12
-max_duty_cycle = 0.05
-timeout_s = 0.5
 beam_settle_s = 0.1
-beams = [
-    {{ select = 0, azimuth_deg = 0, zenith_deg = 0 }},
-    {{ select = 1, azimuth_deg = 20, zenith_deg = 25 }},
-    {{ select = 2, azimuth_deg = 110, zenith_deg = 25 }},
-]
 processing = {{ chain = "radar", average_s = {average_s} }}
 simulation = {{ speed = {speed} }}
 
@@ -100,7 +88,7 @@ class TrialSite:
 
     def edit(self, **keys: Any) -> None:
         self._keys |= keys
-        (self.folder / "new.toml").write_text(_STATION.format(**self._keys))
+        (self.folder / "new.toml").write_text(_STATION.format(radar=SMALL_RADAR, **self._keys))
         (self.folder / "new.toml").replace(self.folder / "station.toml")
 
     def step_clock(self, seconds: float) -> None:

@@ -23,7 +23,6 @@ class RadiometerChain(SpectrumChain):
     def __init__(self, name: str, settings: RadiometerSettings, site: Site) -> None:
         super().__init__(name, settings, site)
         self._own, self._lacks_step = settings, False
-        self._bins = np.empty(0, int)
 
     def alarms(self) -> dict[str, str]:
         return {"noise_source": _NO_STEP} if self._lacks_step else {}
@@ -39,14 +38,15 @@ class RadiometerChain(SpectrumChain):
         layout = super()._layout_of(block)
         if self._own.mode != "power" and (len(layout.centres_hz) != 2 or np.ptp(layout.centres_hz) > 0):
             raise InputError(f'mode: "{self._own.mode}" needs two channels on one frequency; or use "power"')
-        self._bins = bins_in_use(layout, self._own.bandwidth_hz)
         return layout
 
     def _empty(self, layout: SpectrumLayout) -> np.ndarray:
         return radiometry.empty_sums(len(layout.centres_hz), layout.points)
 
     def _add(self, sums: np.ndarray, samples: np.ndarray, header: Header, first_middle: int) -> None:
-        settings, hop = self._own, radiometry.by_bin(sums).shape[-1] // 2
+        assert self._run
+        settings, layout = self._own, self._run[0]
+        hop = layout.points // 2
         state = np.zeros(samples.shape[1] // hop - 1, int)
         if settings.noise_source_k:
             after_s = (first_middle + hop * np.arange(len(state))) / float(header.rate_hz)
@@ -56,7 +56,7 @@ class RadiometerChain(SpectrumChain):
             state = np.where(
                 to_switch_s < settings.noise_source_guard_s + hop / header.rate_hz, -1, phase_s < on_s
             )
-        radiometry.add_segments(sums, samples, state, self._bins)
+        radiometry.add_segments(sums, samples, state, bins_in_use(layout, settings.bandwidth_hz))
 
     def _mean_power(self, sums: np.ndarray, segments: int) -> np.ndarray:
         both = radiometry.by_bin(sums).sum(axis=0)

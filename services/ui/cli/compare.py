@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from daq.errors import InputError
 from daq.formats.sheet import units
 from daq.formats.sheet.labels import ROLES
 from services.ui.cli.options import (
@@ -159,8 +160,12 @@ def compare(
     The options from --column on describe tables (the last two, the PSL files). For one side alone,
     start the value with a: or b:, as in --utc-offset b:-6.
     """
-    if out.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise click.UsageError(f"--out {out}: the name must end in .svg, .png or .pdf")
+    from services.ui.plots.files import figure_format
+
+    try:
+        figure_format(out)
+    except InputError as error:
+        raise click.UsageError(f"--out {error}") from None
 
     from daq.formats.archive import TimeSpan
     from daq.formats.identity import identify

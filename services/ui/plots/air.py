@@ -27,10 +27,10 @@ def turbulence(figure: Figure, dataset: xr.Dataset, moment: np.datetime64) -> No
     figure.set_size_inches(WIDTH_IN, 1 + 2.1 * len(names))
     for axes, name in zip(figure.subplots(len(names), sharex=True), names, strict=True):
         values, good = dataset[name].values, dataset[f"{name}_qc"].values == 0
-        if name == "shear" or not good.any():
-            scale = Normalize(
-                0, limits(values[good])[1] if not good.any() else np.percentile(values[good], 99.5)
-            )
+        if not good.any():
+            scale = Normalize(0, 1)
+        elif name == "shear":
+            scale = Normalize(0, np.percentile(values[good], 99.5))
         else:
             scale = LogNorm(*np.power(10, limits(np.log10(values[good]))))
         words, colours = _SECTIONS[name]

@@ -1,6 +1,6 @@
 // Why a value was rejected, and what a peak was taken for, in plain words.
 
-import { words } from "./wording.js";
+import { flagNames, words } from "./wording.js";
 
 const REASONS = {
   no_echo: "no echo of the air stood out from the noise",
@@ -35,8 +35,4 @@ export const PEAKS = {
   unknown: { says: "noise, or a peak with none like it nearby", color: "#b9bec4", symbol: "x", mark: "✖" },
 };
 
-export function namesOf({ flag_masks: masks, flag_meanings: meanings }, value) {
-  return meanings.split(" ").filter((_, index) => value & masks[index]);
-}
-
-export const because = (variable, qc) => namesOf(variable, qc).map((name) => REASONS[name] ?? words(name)).join("; ");
+export const because = (variable, qc) => flagNames(variable, qc).map((name) => REASONS[name] ?? words(name)).join("; ");

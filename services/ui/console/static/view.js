@@ -3,6 +3,7 @@
 import { recall, recallNumber, remember } from "./address.js";
 import { element } from "./dom.js";
 import { Source } from "./source.js";
+import { isoTime } from "./wording.js";
 
 let plotly;
 
@@ -73,7 +74,7 @@ export class View {
   choose(changes) {
     const { beam, gate, day, until, part, time, height } = Object.assign(this.choice, changes);
     remember({ beam: beam && `${beam.azimuth_deg},${beam.zenith_deg}`, gate, day, until, part });
-    remember({ time: time && new Date(time).toISOString(), height: height && Math.round(height) });
+    remember({ time: time && isoTime(time), height: height && Math.round(height) });
     for (const source of this.#sources) source.refresh();
     this.#tell("choice");
   }

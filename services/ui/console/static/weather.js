@@ -6,7 +6,7 @@ import { edgesOf, extent, isRejected, timeColumns, timed } from "./tables.js";
 import { loadPlotly } from "./view.js";
 import { INK, LINES, colourBar } from "./widgets/colours.js";
 import { AXIS } from "./widgets/figure.js";
-import { duration, escaped, parseStamp, stamp } from "./wording.js";
+import { duration, escaped, isoTime, parseStamp, stamp } from "./wording.js";
 
 const HOURS = 6;
 const ASK_EVERY_MS = 5000;
@@ -92,7 +92,7 @@ export class Weather {
   async #fetch(name, kind, time) {
     const key = `${name}/${kind}`;
     this.#asked.set(key, { time, at: Date.now() });
-    const query = { variables: VARIABLES[kind], start: new Date(Date.parse(time) - HOURS * 3.6e6).toISOString() };
+    const query = { variables: VARIABLES[kind], start: isoTime(Date.parse(time) - HOURS * 3.6e6) };
     try {
       const [response] = await Promise.all([get(`streams/${encodeURIComponent(name)}/${kind}`, query), loadPlotly()]);
       const table = timed(await response.json());
@@ -178,5 +178,5 @@ function speedPicture(table) {
 }
 
 function openValue({ points: [{ x, y, data }] }) {
-  location.hash = `${data.meta}?time=${new Date(parseStamp(x)).toISOString()}&height=${Math.round(y)}`;
+  location.hash = `${data.meta}?time=${isoTime(parseStamp(x))}&height=${Math.round(y)}`;
 }

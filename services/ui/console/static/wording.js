@@ -5,8 +5,10 @@ const PLAIN_UNITS = { "0.1 lg(re 1)": "dB", "m s-1": "m/s", "s-1": "1/s", "m2 s-
 export const words = (name) => name.replaceAll("_", " ");
 export const unitsOf = ({ units = "" }) => PLAIN_UNITS[units] ?? units;
 
+export const isoTime = (ms) => new Date(ms).toISOString();
+
 /** UTC, in the form that plotly takes as it stands. */
-export const stamp = (ms) => new Date(ms).toISOString().slice(0, -1).replace("T", " ");
+export const stamp = (ms) => isoTime(ms).slice(0, -1).replace("T", " ");
 export const utc = (ms) => `${stamp(ms).slice(0, 19)} UTC`;
 export const parseStamp = (text) => Date.parse(`${text.replace(" ", "T")}${text.includes(" ") ? "Z" : ""}`);
 
@@ -37,9 +39,12 @@ export function gateName({ fixed, variables }, dimension, index) {
   return place(at(fixed[dimension]) ?? index, variables[dimension]);
 }
 
-export function flagWords({ flag_masks: masks, flag_meanings: meanings }, value) {
-  const known = meanings.split(" ").filter((_, index) => value & masks[index]);
-  return known.map(words).join(", ") || `flag ${value}`;
+export function flagNames({ flag_masks: masks, flag_meanings: meanings }, value) {
+  return meanings.split(" ").filter((_, index) => value & masks[index]);
+}
+
+export function flagWords(variable, value) {
+  return flagNames(variable, value).map(words).join(", ") || `flag ${value}`;
 }
 
 /** Plotly reads tags in any text, and %{…} in a hover template. */

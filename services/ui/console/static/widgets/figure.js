@@ -4,7 +4,7 @@ import { recall, remember } from "../address.js";
 import { element, fill, menu, setOptions } from "../dom.js";
 import { get } from "../events.js";
 import { beamOf, periodOf } from "../tables.js";
-import { duration, escaped, parseStamp, words } from "../wording.js";
+import { duration, escaped, isoTime, parseStamp, words } from "../wording.js";
 import { INK } from "./colours.js";
 
 const MARGIN = { l: 70, r: 14, t: 26, b: 42, autoexpand: false };
@@ -30,7 +30,6 @@ const CONFIG = {
   doubleClick: "autosize",
   modeBarButtons: [["zoom2d", "pan2d", "autoScale2d"]],
 };
-const isoTime = (ms) => new Date(ms).toISOString();
 
 /** Plotly wraps a legend into equal columns, upwards and out of sight. */
 function legendRows(traces, roomPx) {

@@ -2,15 +2,14 @@
 
 import { element, fill } from "../dom.js";
 import { get } from "../events.js";
-import { PEAKS, because, namesOf } from "../reasons.js";
+import { PEAKS, because } from "../reasons.js";
 import { beamOf, isRejected, nearest, timed } from "../tables.js";
-import { place, utc, words } from "../wording.js";
+import { flagNames, isoTime, place, utc, words } from "../wording.js";
 import { controls } from "./controls.js";
 import { rangeDoppler } from "./range-doppler.js";
 
 const REACH_MS = 300000; // spectra are kept every few minutes
-const iso = (ms) => new Date(ms).toISOString();
-const dayOf = (ms) => iso(ms).slice(0, 10).replaceAll("-", "");
+const dayOf = (ms) => isoTime(ms).slice(0, 10).replaceAll("-", "");
 
 /** A source, as a Figure needs one, of one dwell that is handed to it. */
 class Dwell {
@@ -43,7 +42,7 @@ async function around(view, kind, time, reachMs) {
   const [start, end] = [time - reachMs, time + reachMs];
   const ask = async (more) => {
     const path = `streams/${encodeURIComponent(view.name)}/${kind}`;
-    return timed(await (await get(path, { start: iso(start), end: iso(end), ...more })).json());
+    return timed(await (await get(path, { start: isoTime(start), end: isoTime(end), ...more })).json());
   };
   const archived = await ask({ day: dayOf(start), until: dayOf(end) });
   return archived.records.length ? archived : ask({});
@@ -59,7 +58,7 @@ function windWords(wind, { time, height }) {
   const verdict = isRejected(record, level)
     ? `was rejected: ${because(wind.variables.qc, qc[level])}`
     : `is good: ${speed[level].toFixed(1)} m/s from ${direction[level].toFixed(0)}°`;
-  const seen = remarks ? namesOf(wind.variables.remarks, remarks[level]).map(words).join(", ") : "";
+  const seen = remarks ? flagNames(wind.variables.remarks, remarks[level]).map(words).join(", ") : "";
   const noW = !qc[level] && wQc?.[level] ? ` There is no w: ${because(wind.variables.w_qc, wQc[level])}.` : "";
   return `The wind at ${wind.fixed.height[level].toFixed(0)} m ${verdict}.${noW}${seen && ` Seen or removed: ${seen}.`}`;
 }
