@@ -61,7 +61,7 @@ class Production:
         self._acknowledge: Callable[[], None] | None = None
         self._setup: ChainSetup | None = None
         self._series, self._last_start_ns, self._closed_ns = "", 0, 0
-        self._longest_ns, self._saved_s = 0, time.monotonic()
+        self._longest_ns, self._made_ns, self._saved_s = 0, 0, time.monotonic()
 
     def take(self, arrival: Arrival) -> None:
         block, progress, ledger = arrival.block, self._progress, self._progress.ledger
@@ -81,7 +81,7 @@ class Production:
         has_new_chain = arrival.setup is not self._setup and bool(self.chains.outdated(arrival.setup))
         products = self._hand_over(arrival) + self._push(block, is_counted)
         self._remember(arrival)
-        holds_window = self._holds_window(products)
+        holds_window = self._has_closed_window()
         self._longest_ns *= not has_new_chain  # whose windows may be shorter
         if self.is_replaying:
             return
@@ -183,7 +183,7 @@ class Production:
 
     def _end(self, name: str, until_ns: int | None) -> list[Product]:
         try:
-            return within(self.chains.end(name), self._progress.since_ns.get(name), until_ns)
+            return self._cut(name, self.chains.end(name), until_ns)
         except (BrokenChain, InputError):
             self._lose_window()
             return []
@@ -195,7 +195,7 @@ class Production:
             for part in _without(block, [span for each, *span in progress.skipped if each in ("", name)]):
                 try:
                     made = self.chains.push(name, part, None if is_counted else self.show)
-                    products += within(made, progress.since_ns.get(name), None)
+                    products += self._cut(name, made)
                     used += len(part.samples)
                 except InputError:
                     pass
@@ -227,7 +227,7 @@ class Production:
                 continue
             with suppress(InputError):
                 try:
-                    products += within(self.chains.advance(name, time_ns), progress.since_ns.get(name), None)
+                    products += self._cut(name, self.chains.advance(name, time_ns))
                 except BrokenChain:
                     self._lose_window()
         if not products:
@@ -238,7 +238,7 @@ class Production:
         if time_ns is None and self._series:
             messages = [Interim(each) if isinstance(each, Product) else each for each in messages]
         progress.provisional = [*self._doubted, *made, *map(wire.pack, products)]
-        progress.is_window_closed |= self._holds_window(products)
+        progress.is_window_closed |= self._has_closed_window()
         self._sync()
         if not self._outbox.send(messages, only_if_saved=bool(self._series)) and self._series:
             progress.provisional, progress.is_window_closed = before
@@ -257,9 +257,15 @@ class Production:
         withdrawals = [Withdrawal(product) for each, product in old.items() if each not in packed]
         return [*withdrawals, *products]
 
-    def _holds_window(self, products: list[Product]) -> bool:
-        """Whether they include a product of the longest kind, and not just those of single dwells."""
-        length_ns = max((each.end_ns - each.start_ns for each in products if not each.is_event), default=0)
+    def _cut(self, name: str, products: list[Product], until_ns: int | None = None) -> list[Product]:
+        # Noted first, since a window that is cut short has been closed all the same.
+        lengths_ns = [each.end_ns - each.start_ns for each in products if not each.is_event]
+        self._made_ns = max([self._made_ns, *lengths_ns])
+        return within(products, self._progress.since_ns.get(name), until_ns)
+
+    def _has_closed_window(self) -> bool:
+        """Whether the products since the last call include the longest kind, and not just single dwells."""
+        length_ns, self._made_ns = self._made_ns, 0
         self._longest_ns = max(self._longest_ns, length_ns)
         return 2 * length_ns > self._longest_ns
 

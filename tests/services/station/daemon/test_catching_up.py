@@ -5,6 +5,7 @@ import os
 import random
 import shutil
 import threading
+from collections import Counter
 from contextlib import ExitStack, closing, contextmanager
 from types import SimpleNamespace
 
@@ -20,7 +21,7 @@ from daq.bus.messages import Preview, Watermark
 from daq.bus.subscriber import Subscriber
 from daq.config import station
 from daq.formats.series import series_end
-from daq.formats.sigmf_writer import OpenRecording, global_object
+from daq.formats.sigmf_writer import OpenRecording, global_object, seal_all
 from daq.time.utc import SECOND_NS
 from services.chains.spectrum.chain import SpectrumChain
 from services.station.daemon import archive, outbox, recorder, worker
@@ -101,7 +102,7 @@ class Site:
             self.next_sample += BLOCK
 
     def idle(self, seconds):
-        time_ns = START_NS + self.next_sample * SECOND_NS // RATE + seconds * SECOND_NS
+        time_ns = START_NS + self.next_sample * SECOND_NS // RATE + round(seconds * SECOND_NS)
         self.recorder.mark(Watermark("sdr", f"run{self.runs}", self.next_sample, time_ns))
 
     def until_done(self, context):
@@ -177,6 +178,57 @@ def test_a_restart_after_the_window_was_shortened_invents_no_loss(site):
             site.send(20, late_s=33)
             site.until_done(context)
     site.assert_as_processed()
+    assert context.readings["samples_unused"] == 0
+
+
+@pytest.mark.parametrize("blocks", [16, 26])
+def test_a_stop_soon_after_the_recordings_were_deleted_leaves_one_whole_window(site, blocks):
+    with site.driver(), site.worker() as context:
+        site.send(blocks)
+        site.until_done(context)
+        site.raw.rename(site.raw.with_name("gone"))
+        site.send(1)
+        site.until_done(context)
+    with site.driver(), site.worker() as context:
+        site.send(20)
+        site.until_done(context)
+    command("process", site.raw, "--out", site.raw.with_name("processed"))
+    processed = records_in(site.raw.with_name("processed"), "sdr")
+    assert not processed - records_in(site.products, "sdr")
+    assert (records_in(site.products, "sdr") - processed).total() == 2  # those of the deleted series
+    assert context.readings["samples_unused"] == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_restarts_among_changes_deletions_and_clock_steps_split_and_lose_nothing(site, seed):
+    rng, late_s, changes = random.Random(seed), 0.0, {}
+    for run in range(8):
+        with site.driver(), site.worker(resume=run < 7 and rng.random() < 0.4) as context:
+            site.own.override(site.own.proposal(changes))
+            for step in range(rng.randrange(1, 4)):
+                match rng.choice(["set", "delete", "step", "quiet", "nothing"]) if run or step else "":
+                    case "set":
+                        changes["processing.average_s"] = rng.choice([1, 3, 10, 30])
+                        site.own.override(site.own.proposal(changes))
+                    case "delete" if step:
+                        site.raw.rename(site.raw.with_name(f"gone{site.next_sample}"))
+                    case "step":
+                        late_s += rng.choice([-40, -3, 0.3, 4, 40])
+                    case "quiet":
+                        site.idle(late_s + (pause_s := rng.choice([1, 40])))
+                        late_s += pause_s
+                site.send(rng.choice([1, 1, 2, 5, 15]), late_s=late_s)
+                site.until_done(context)
+    expected = Counter()
+    for folder in [*sorted(site.raw.parent.glob("gone*")), site.raw]:
+        seal_all(folder / "sdr")
+        command("process", folder, "--out", folder / "processed")
+        expected += (last := records_in(folder / "processed", "sdr"))
+    stored = records_in(site.products, "sdr")
+    assert not last - stored
+    # The last window of a deleted series is cut where the next begins, so only its start is the same.
+    assert Counter(each.start_ns for each in stored) == Counter(each.start_ns for each in expected)
     assert context.readings["samples_unused"] == 0
 
 
