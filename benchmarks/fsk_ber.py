@@ -23,7 +23,7 @@ class Count(NamedTuple):
 
 
 def on_air(content: bytes) -> np.ndarray:
-    """A frame's bits, as docs/fsk-modem.md gives them."""
+    """A frame's bits, as docs/link.md gives them."""
     register, bits = 0x1FF, [int(bit) for bit in f"{0xAAAAFAF320:040b}"]
     for bit in np.unpackbits(np.frombuffer(content, np.uint8)).tolist():
         bits.append(bit ^ register & 1)

@@ -22,24 +22,39 @@ class Weather(Section, frozen=True, kw_only=True):
     """The `[simulation]` table. What is left unset comes from the seed."""
 
     seed: Annotated[int, Meta(ge=0)] = 0
+    """Chooses whatever is unset."""
     jet_speed_m_s: Annotated[float, Meta(ge=0, le=150)] | None = None
+    """Unset, 22 to 56."""
     jet_height_m: Annotated[float, Meta(ge=5000, le=16_000)] | None = None
+    """Unset, 9000 to 11500."""
     low_wind_m_s: Annotated[float, Meta(ge=0, le=60)] | None = None
+    """Above the mixed layer; unset, 6 to 12."""
     surface_temperature_c: Annotated[float, Meta(ge=-60, le=55)] | None = None
+    """The daily mean; unset, 5 to 22."""
     wave_m_s: Annotated[float, Meta(ge=0, le=5)] = 0.25
+    """The amplitude of `w`."""
     turbulence_m_s: Annotated[float, Meta(ge=0.01, le=5)] = 0.35
-    inversion_height_m: Annotated[float, Meta(ge=50, le=3000)] | None = None  # the top of the mixed layer
-    thermals_m_s: Annotated[float, Meta(ge=0, le=5)] = 0.0  # the lowest kilometre rises and sinks so fast
-    lee_wave_m_s: Annotated[float, Meta(ge=0, le=10)] = 0.0  # a standing wave's strongest w
-    gale_m_s: Annotated[float, Meta(ge=0, le=60)] = (
-        0.0  # the wind rises by this in 30 minutes, then drops again
-    )
-    front_m_s: Annotated[float, Meta(ge=0, le=40)] = 0.0  # the change of wind across a cold front
-    drift_k: Annotated[float, Meta(ge=-40, le=40)] = 0.0  # all heights warm steadily by this, then cool again
-    drift_s: Annotated[float, Meta(ge=60)] = 21_600.0  # each way, counted from the epoch
-    latitude_deg: Annotated[float, Meta(ge=-90, le=90)] = 46.81  # for the stars; a station gives its site's
+    """Standard deviation in quiet air."""
+    inversion_height_m: Annotated[float, Meta(ge=50, le=3000)] | None = None
+    """The mixed layer's top."""
+    thermals_m_s: Annotated[float, Meta(ge=0, le=5)] = 0.0
+    """The lowest kilometre rises and sinks so fast."""
+    lee_wave_m_s: Annotated[float, Meta(ge=0, le=10)] = 0.0
+    """A standing wave's strongest `w`."""
+    gale_m_s: Annotated[float, Meta(ge=0, le=60)] = 0.0
+    """The wind rises by this in 30 minutes, then drops."""
+    front_m_s: Annotated[float, Meta(ge=0, le=40)] = 0.0
+    """The change across a cold front."""
+    drift_k: Annotated[float, Meta(ge=-40, le=40)] = 0.0
+    """The air warms by this, then cools."""
+    drift_s: Annotated[float, Meta(ge=60)] = 21_600.0
+    """In so long."""
+    latitude_deg: Annotated[float, Meta(ge=-90, le=90)] = 46.81
+    """For the stars, unless the site gives it."""
     longitude_deg: Annotated[float, Meta(ge=-180, le=180)] = 6.94
-    epoch_s: float = 0.0  # Unix time. Skies with one seed are alike at the same time after their epochs.
+    """Likewise."""
+    epoch_s: float = 0.0
+    """The Unix time from which the weather is counted."""
 
 
 class Atmosphere:

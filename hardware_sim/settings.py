@@ -24,6 +24,10 @@ class DeviceSimulation(Section, frozen=True, kw_only=True):
     """The faults of any simulated device. Times are the host's, from the simulator's start."""
 
     faults: tuple[Fault, ...] = ()
+    """Each has `kind`, `at_s` and `for_s`, in real seconds from the start."""
     random_faults_per_hour: Annotated[float, Meta(ge=0, le=36_000)] = 0.0
-    random_fault_s: Positive = 20.0  # the longest
+    """Of any kind."""
+    random_fault_s: Positive = 20.0
+    """The longest of those."""
     fault_seed: Annotated[int, Meta(ge=0)] = 0
+    """Give each instrument its own."""

@@ -1,3 +1,10 @@
+"""What all tests share.
+
+At most two whole stations run at a time, one for each core, and each has its own ports and folders. Simulated skies
+have a fixed date. Device timeouts are long, and a test of one speeds the driver's clock up. Stations that are given
+faults have short ones, and count any failure that the host adds. A shared station is put right before each test.
+"""
+
 import os
 import time
 from functools import partial

@@ -1,5 +1,8 @@
 import re
 
+from msgspec.inspect import StructType
+
+from docs.tools.keys import SIMULATION, STATION, fields_of, meanings_of
 from docs.tools.tables import DOCS, pages
 
 PAGES = [DOCS.parent / "README.md", *DOCS.rglob("*.md")]
@@ -21,3 +24,25 @@ def test_every_link_leads_somewhere():
             if not target.exists() or (anchor and anchor not in anchors(target)):
                 broken.append(f"{page.name}: {name}#{anchor}")
     assert broken == []
+
+
+def test_every_config_key_has_its_meaning():
+    """A small table within a key may be explained by that key's meaning, in place of a heading of its own."""
+    sections, unexplained = STATION | SIMULATION, set()
+    for section in sections:
+        meanings = {
+            key: text
+            for base in section.__mro__[::-1]
+            if base in sections
+            for key, text in meanings_of(base).items()
+        }
+        for field in fields_of(section):
+            inner = getattr(field.type, "item_type", None)
+            if field.name not in meanings:
+                unexplained.add(field.name)
+            elif isinstance(inner, StructType) and inner.cls not in sections:
+                unexplained |= {
+                    each.name for each in inner.fields if f"`{each.name}`" not in meanings[field.name]
+                }
+    tables = "site bus monitor supervision recording alarms link simulation instruments kiss fsk"
+    assert unexplained == set(tables.split())

@@ -1,4 +1,7 @@
-"""The wire format: three frames, holding a topic, a MessagePack envelope and raw little-endian arrays."""
+"""The wire format: three frames, holding a topic, a MessagePack envelope and raw little-endian arrays.
+
+The topics are those of `messages`. A call is one MessagePack frame on the same socket, and gets one reply.
+"""
 
 import math
 from collections.abc import Sequence

@@ -19,31 +19,49 @@ class BistaticReceiver(Section, frozen=True, kw_only=True):
     """One microphone of a bistatic sodar, and the volume of air where its beam crosses the transmitter's."""
 
     input: Input
+    """The converter's channel."""
     position_m: Point
+    """Where it stands: east, north and up."""
     volume_m: Point
-    select: Annotated[int, Meta(ge=0)] = 0  # receivers that share an input take turns, switched by this
+    """Where its beam crosses the transmitter's."""
+    select: Annotated[int, Meta(ge=0)] = 0
+    """Receivers with one number are heard together; all such groups have one size."""
 
 
 class AcousticSounder(Section, frozen=True, kw_only=True):
     """Holds for any converter. A model's own section adds its address, its clock and its limits."""
 
     mode: Literal["sodar", "bistatic", "rass"]
-    frequency_hz: Annotated[float, Meta(ge=100, le=20_000)]  # of the sound; a RASS starts here and retunes
+    """The kind of sounder."""
+    frequency_hz: Annotated[float, Meta(ge=100, le=20_000)]
+    """The tone, at most 0.42 of the sample rate; a RASS starts here."""
     sample_rate_hz: Annotated[float, Meta(ge=1000, le=200_000)]
+    """Rounded to a rate that the converter has."""
     air_temperature_c: Annotated[float, Meta(ge=-80, le=60)] = 15.0
-    reference_input: Input = 0  # hears what the loudspeaker is sent
-    capture_s: Annotated[float, Meta(gt=0, le=30)] = 1.5  # listened to after each pulse, or in each dwell
+    """Gives the speed of sound."""
+    reference_input: Input = 0
+    """Hears what the loudspeaker is sent."""
+    capture_s: Annotated[float, Meta(gt=0, le=30)] = 1.5
+    """Recorded after each pulse, or in each dwell."""
 
-    pulse_s: Positive = 0.08  # sodar and RASS
+    pulse_s: Positive = 0.08
+    """The pulse's length."""
     ping_interval_s: Positive = 1.6
+    """The least time between pulses."""
     microphone_input: Input = 1
-    beams: tuple[Beam, ...] = ()  # sodar
+    """Sodar and RASS."""
+    beams: tuple[Beam, ...] = ()
+    """Sodar: each has `azimuth_deg`, `zenith_deg` and `select`."""
 
-    radio_frequency_hz: Positive = 440e6  # RASS
+    radio_frequency_hz: Positive = 440e6
+    """RASS: the radar's."""
     doppler_input: Input = 2
+    """RASS: the radar's output."""
 
-    transmitter_m: Point = (0.0, 0.0, 0.0)  # bistatic
+    transmitter_m: Point = (0.0, 0.0, 0.0)
+    """Bistatic: east, north and up."""
     receivers: tuple[BistaticReceiver, ...] = ()
+    """Bistatic: 3 to 64, as below."""
 
     @property
     def true_rate_hz(self) -> Fraction:

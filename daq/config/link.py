@@ -18,17 +18,27 @@ class RemoteStation(Section, frozen=True, kw_only=True):
 
 class Link(Section, frozen=True, kw_only=True):
     role: Literal["remote", "base"]
+    """A base needs no instruments."""
     address: _Address | None = None
+    """A remote's own number."""
     remotes: tuple[RemoteStation, ...] = ()
+    """A base's list; each has `address`, `name` and perhaps a `site` table."""
     key_file: PathText = "link.key"
+    """The shared key."""
     modem: Literal["kiss", "fsk"] = "kiss"
+    """Both ends need the same kind and settings."""
     kiss: Any = None  # the station file's reader puts the modem's own section in place of its table
     fsk: Any = None
     path_delay_s: Annotated[float, Meta(ge=0, le=1)] = 0.003
+    """One way."""
     products: tuple[Literal["wind", "temperature"], ...] = ("wind", "temperature")
-    max_queued: Annotated[int, Meta(ge=10, le=100_000)] = 10_000  # messages, for each peer
+    """What a remote sends."""
+    max_queued: Annotated[int, Meta(ge=10, le=100_000)] = 10_000
+    """Messages that may wait for each peer."""
     no_contact_s: Positive = 3600
-    max_clock_offset_s: Positive = 1.0  # of a remote, from its base
+    """Silence that raises an alarm."""
+    max_clock_offset_s: Positive = 1.0
+    """A remote's largest offset from its base that raises no alarm."""
     simulation: dict[str, Any] = {}
 
     def __post_init__(self) -> None:

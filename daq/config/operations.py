@@ -14,10 +14,14 @@ from daq.formats.text import read_text
 
 
 class BusSettings(Section, frozen=True, kw_only=True):
-    backlog_mb: Annotated[float, Meta(gt=0, le=65_536)] = 400.0  # of each driver
-    addresses: dict[str, str] = {}  # by process; the others use ipc
+    backlog_mb: Annotated[float, Meta(gt=0, le=65_536)] = 400.0
+    """MiB that each driver holds of samples that are unrecorded, or go to another machine."""
+    addresses: dict[str, str] = {}
+    """By process, such as `"radar.driver" = "tcp://192.0.2.1:7701"`; IPv4 or a host name."""
     keys_dir: PathText = "keys"
-    always_use_keys: bool = False  # on loopback tcp too
+    """Holds the station's key and its list of clients."""
+    always_use_keys: bool = False
+    """Ask for keys on loopback too."""
 
     def __post_init__(self) -> None:
         for process, address in self.addresses.items():
@@ -31,9 +35,13 @@ class BusSettings(Section, frozen=True, kw_only=True):
 
 class MonitorSettings(Section, frozen=True, kw_only=True):
     control_address: str = DEFAULT_CONTROL
+    """For `aerodaq status` and other clients; off loopback it needs keys."""
     http_address: str = "127.0.0.1:8600"
-    token_file: PathText | None = None  # holds what the console's viewers must give
-    http_names: tuple[str, ...] = ()  # further host names by which they reach it
+    """Of the console; off loopback it needs `token_file`."""
+    token_file: PathText | None = None
+    """Holds the token that viewers must give."""
+    http_names: tuple[str, ...] = ()
+    """Further host names of the console, such as a proxy's; they need a token."""
 
     def __post_init__(self) -> None:
         check_address("control_address", self.control_address)
@@ -60,25 +68,39 @@ def read_token(path: Path) -> str:
 
 class SupervisionSettings(Section, frozen=True, kw_only=True):
     stall_s: Annotated[float, Meta(ge=1)] = 60.0
+    """A process that makes no progress for so long is restarted."""
     first_retry_s: Positive = 1.0
+    """The first pause before a restart or a reconnection."""
     longest_retry_s: Positive = 60.0
-    log_mb: Annotated[float, Meta(ge=0.01, le=10_000)] = 10.0  # of each process
+    """The pause doubles up to this."""
+    log_mb: Annotated[float, Meta(ge=0.01, le=10_000)] = 10.0
+    """Of each process's logs."""
 
 
 class RecordingSettings(Section, frozen=True, kw_only=True):
     enabled: bool = True
+    """Record raw samples."""
     file_s: Annotated[float, Meta(ge=1, le=3600)] = 300.0
+    """The length of a file."""
     max_gb: Positive = 20.0
+    """Of all recordings; the oldest go first."""
     max_age_days: Positive = 30.0
-    min_free_mb: NonNegative | None = None  # unset: a twentieth of the disk, and at most 1000
+    """Older recordings are deleted."""
+    min_free_mb: NonNegative | None = None
+    """Kept free for products; unset, a twentieth of the disk, at most 1000."""
 
 
 class AlarmSettings(Section, frozen=True, kw_only=True):
     data_age_s: Positive = 120.0
+    """The limit for `no_data`."""
     lag_s: Positive = 120.0
+    """The limit for `lag`."""
     raise_after_s: NonNegative = 10.0
+    """How long `silent`, `device` and `lag` must last."""
     clear_after_s: NonNegative = 60.0
+    """How long a cause must be gone."""
     webhook_url: str | None = None
+    """Where alarms are posted."""
 
     def __post_init__(self) -> None:
         if self.webhook_url is not None:

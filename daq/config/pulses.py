@@ -21,18 +21,31 @@ class SlotBeam(Section, frozen=True):
 
 class Pulses(Section, frozen=True, kw_only=True):
     pulse_period_us: Annotated[float, Meta(ge=5, le=100_000)]
-    gate_spacing_m: Annotated[float, Meta(ge=1.5, le=100_000)]  # also the length of a chip
+    """Right to 0.1 %."""
+    gate_spacing_m: Annotated[float, Meta(ge=1.5, le=100_000)]
+    """Also the length of the pulse, or of one chip."""
     first_range_m: Positive
+    """From the middle of the pulse."""
     gates: Annotated[int, Meta(ge=1, le=1024)]
+    """How many."""
     beams: Annotated[tuple[SlotBeam, ...], Meta(min_length=1)]
+    """Each has `azimuth_deg` and `zenith_deg`; a `select` is ignored."""
     slot_s: _Seconds
+    """Each beam's turn; the first begins at every whole cycle from midnight UTC."""
     dwell_s: _Seconds
+    """How long the radar fires within its turn."""
     pulse_code: CodeName = "none"
+    """As for `redpitaya`."""
     beam_width_deg: Annotated[float, Meta(gt=0, le=180)] | None = None
-    receiver_delay_us: NonNegative = 0.0  # of an echo, beyond that of the pulse which marks range zero
-    frequency_hz: Annotated[float, Meta(ge=1e6, le=1e12)] | None = None  # unset: the middle of the band
-    reference_channel: Annotated[int, Meta(ge=0)] | None = None  # unset: the leak in the first channel
-    first_pulse: str | None = None  # the time of its middle, where the clocks are locked
+    """One way, between the half-power points."""
+    receiver_delay_us: NonNegative = 0.0
+    """How much later an echo comes than the pulse that marks range zero."""
+    frequency_hz: Annotated[float, Meta(ge=1e6, le=1e12)] | None = None
+    """The radar's; unset, the middle of the band."""
+    reference_channel: Annotated[int, Meta(ge=0)] | None = None
+    """Records the pulse; unset, the leak in the first channel is used."""
+    first_pulse: str | None = None
+    """For locked clocks and no leak: the UTC time of the first pulse's middle."""
 
     @property
     def period_s(self) -> float:

@@ -47,25 +47,37 @@ class PulsedRadar(Section, frozen=True, kw_only=True):
     """Holds for any digitiser. A model's own section adds its address, its clock and its limits."""
 
     frequency_hz: Positive
+    """The radio frequency."""
     beams: Annotated[tuple[Beam, ...], Meta(min_length=1)]
+    """Used in turn; each has `azimuth_deg`, `zenith_deg` and `select`, which the beam pins show in binary."""
     pulse_period_us: PositiveInt
+    """A whole number of samples."""
     pulses_per_dwell: PositiveInt
+    """Sent along each beam in its turn."""
     first_range_m: Positive
+    """Rounded to a sample."""
     gate_spacing_m: Positive
+    """Also the length of the pulse, or of one chip."""
     gates: Annotated[int, Meta(ge=1, le=1024)]
+    """How many."""
     max_duty_cycle: Annotated[float, Meta(gt=0, le=1)]
+    """The transmitter's limit; settings past it are refused."""
     beam_width_deg: Annotated[float, Meta(gt=0, le=180)] | None = None
+    """One way, between the half-power points."""
     pulse_code: CodeName = "none"
+    """Also `barker5`, `7`, `11` or `13`, and `complementary4`, `8` or `16`."""
     receiver_delay_us: NonNegative = 0.0
-    feeder_delay_us: Annotated[float, Meta(ge=0, le=100)] = (
-        0.0  # to the antenna and back, where the leak does not go
-    )
-    pulse_lag_samples: Annotated[float, Meta(ge=0, le=1000)] | None = (
-        None  # the digitiser's; unset, the leak shows it
-    )
-    if_hz: Positive | None = None  # set: one real input at this IF; unset: I and Q at baseband
+    """Through the transmitter and the receiver; the self-test measures it."""
+    feeder_delay_us: Annotated[float, Meta(ge=0, le=100)] = 0.0
+    """To the antenna and back; taken off every range."""
+    pulse_lag_samples: Annotated[float, Meta(ge=0, le=1000)] | None = None
+    """A fixed lag in place of the leak's; use 1.65 if the receiver shows clutter but no leak."""
+    if_hz: Positive | None = None
+    """For one real input, near a quarter of the sample rate; needs 4 samples a gate."""
     samples_per_gate: PositiveInt = 1
-    antennas: tuple[Antenna, ...] = ()  # none, or two: one real IF on each input
+    """More keep a gate's edges sharp."""
+    antennas: tuple[Antenna, ...] = ()
+    """A meteor radar's two, one IF on each input; each has `east_m`, `north_m` and `phase_deg`."""
 
     @property
     def sample_rate_hz(self) -> Fraction:

@@ -11,9 +11,12 @@ from daq.config.section import Section, Timeout
 
 
 class Receiver(Section, frozen=True, kw_only=True):
-    frequency_hz: Annotated[float, Meta(gt=0, le=1e12)]  # the middle of the band
+    frequency_hz: Annotated[float, Meta(gt=0, le=1e12)]
+    """The middle of the band."""
     sample_rate_hz: Annotated[float, Meta(ge=100, le=1e9)]
+    """Blocks state the rate that the device really has."""
     timeout_s: Timeout = 5.0
+    """Silence after which the driver reconnects."""
 
     @property
     def true_rate_hz(self) -> Fraction:

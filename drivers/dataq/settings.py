@@ -20,10 +20,15 @@ _TONE_SHARE_OF_30_K = 0.052
 
 class Dataq(AcousticSounder, frozen=True, kw_only=True):
     port: PathText
+    """The serial device."""
     range_v: float = 10.0
-    settle_s: Annotated[float, Meta(ge=0.001, le=10)] = 0.02  # after switching a beam, group or tone
-    tone_step_hz: Annotated[float, Meta(ge=0)] = 0.0  # RASS; left at 0: frequency_hz / 500
+    """Full scale: 10, 5, 2, 1, 0.5 or 0.2; a DI-2108 has only 10."""
+    settle_s: Annotated[float, Meta(ge=0.001, le=10)] = 0.02
+    """Waited after switching the beam, group or tone."""
+    tone_step_hz: Annotated[float, Meta(ge=0)] = 0.0
+    """RASS: the generator's step; 0 means `frequency_hz` / 500, which reaches ±35 K."""
     timeout_s: Timeout = 5.0
+    """Silence after which the driver reconnects."""
 
     @property
     def rate_divisor(self) -> int:

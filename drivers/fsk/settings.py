@@ -11,29 +11,46 @@ _Name = Annotated[str, Meta(min_length=1)]
 
 
 class Fsk(Section, frozen=True, kw_only=True):
-    receiver: _Name  # the instrument whose samples hold the signal
-    frequency_hz: Positive  # midway between the tones, as received
+    receiver: _Name
+    """The instrument that hears the signal, with at least 4 samples a bit."""
+    frequency_hz: Positive
+    """Received, midway between the tones; the transmitter is not tuned."""
     channel: Annotated[int, Meta(ge=0)] = 0
+    """Of the receiver."""
     bit_rate: Annotated[float, Meta(ge=300, le=19_200)] = 4800.0
-    deviation_hz: Annotated[float, Meta(ge=200, le=50_000)] = 6000.0  # from tone to tone
+    """On the air."""
+    deviation_hz: Annotated[float, Meta(ge=200, le=50_000)] = 6000.0
+    """From tone to tone: 1 to 4 times `bit_rate`."""
     max_offset_hz: Annotated[float, Meta(ge=0)] = 1500.0
-    turn_round_s: Annotated[float, Meta(ge=0, le=5)] = (
-        0.5  # the longest that a peer may need, until it is timed
-    )
+    """The mistuning that is followed."""
+    turn_round_s: Annotated[float, Meta(ge=0, le=5)] = 0.5
+    """The longest that a remote may take to answer, until the base has timed it."""
 
     audio_device: _Name
-    alsa_file: PathText = "link-alsa.conf"  # further ALSA devices, if the file exists
+    """The sound card's name."""
+    alsa_file: PathText = "link-alsa.conf"
+    """Further ALSA devices, if it exists."""
     audio_rate_hz: Annotated[int, Meta(ge=8000, le=384_000)] = 48_000
+    """The card's rate."""
     audio_output: Annotated[int, Meta(ge=0, le=63)] = 0
-    level: Annotated[float, Meta(ge=0.01, le=1)] = 0.5  # of full scale; it sets the deviation
-    latency_s: Annotated[float, Meta(ge=0.005, le=0.3)] = 0.04  # the longest that the card delays a burst
+    """The card's channel."""
+    level: Annotated[float, Meta(ge=0.01, le=1)] = 0.5
+    """Of full scale; it sets the deviation."""
+    latency_s: Annotated[float, Meta(ge=0.005, le=0.3)] = 0.04
+    """The card's longest delay; raise it if the log says that bursts are cut."""
 
     key: Literal["rts", "dtr", "rigctld"]
-    key_address: _Name  # a serial port, or rigctld's HOST:PORT
-    key_delay_s: Annotated[float, Meta(ge=0, le=0.3)] = 0.01  # for the transmitter to come up
-    deaf_s: Annotated[float, Meta(ge=0, le=1)] = 0.005  # after unkeying
+    """What keys the transmitter."""
+    key_address: _Name
+    """The serial port, or rigctld's `HOST:PORT`."""
+    key_delay_s: Annotated[float, Meta(ge=0, le=0.3)] = 0.01
+    """From keying to the first bit."""
+    deaf_s: Annotated[float, Meta(ge=0, le=1)] = 0.005
+    """The receiver's recovery after unkeying."""
     duty_cycle: Annotated[float, Meta(gt=0, le=1)] = 0.5
+    """The largest keyed share of any window."""
     duty_window_s: Annotated[float, Meta(ge=1, le=3600)] = 60
+    """That window."""
 
     def __post_init__(self) -> None:
         if self.key == "rigctld":

@@ -12,10 +12,15 @@ class GnuRadio(Receiver, frozen=True, kw_only=True):
     """The flowgraph tunes the radio. Frequency and rate describe the stream at the sink."""
 
     address: str
-    tags: bool = False  # the sink's Pass Tags
-    key: Annotated[str, Meta(max_length=255)] = ""  # the sink's Filter Key
+    """The sink's: `"tcp://host:5555"` or `"ipc:///path"`."""
+    tags: bool = False
+    """The sink's Pass Tags."""
+    key: Annotated[str, Meta(max_length=255)] = ""
+    """The sink's Filter Key."""
     rx_time_is_utc: bool = False
-    follow_radio: bool = False  # no block decimates or shifts, so rx_freq and rx_rate describe the stream
+    """Take the time from `rx_time`, for a radio with GPS."""
+    follow_radio: bool = False
+    """`rx_freq` and `rx_rate` replace the config's; only if no block decimates or shifts."""
 
     @property
     def stamps_utc(self) -> bool:

@@ -14,15 +14,25 @@ _Delay = Annotated[int, Meta(ge=0, le=400, multiple_of=10)]  # KISS counts in te
 
 class Kiss(Section, frozen=True, kw_only=True):
     port: OptionalPathText = ""
-    baud: PositiveInt = 115_200  # of the serial port
+    """A serial port."""
+    baud: PositiveInt = 115_200
+    """Its speed."""
     address: str = ""
+    """Or `"HOST:PORT"`."""
     channel: Annotated[int, Meta(ge=0, le=11)] = 0
-    bit_rate: Annotated[float, Meta(ge=1200, le=1e6)] = 4800  # on the air, as the modem is set
+    """The modem's radio port."""
+    bit_rate: Annotated[float, Meta(ge=1200, le=1e6)] = 4800
+    """On the air; it cannot be read, and the transmitter's limits rest on it, so **it must be true**."""
     tx_delay_ms: _Delay = 20
+    """Keyed before a frame, in steps of 10."""
     tx_tail_ms: _Delay = 10
+    """Keyed after it."""
     turn_round_s: Annotated[float, Meta(ge=0, le=2)] = 0.03
-    callsign: str = ""  # with one, frames travel as AX.25
-    duty_cycle: Annotated[float, Meta(ge=0.02, le=1)] = 0.5  # of any minute
+    """The pause before answering; allow for the modem's delays."""
+    callsign: str = ""
+    """With one, frames travel as AX.25 UI frames to `METEOR`; Dire Wolf needs it."""
+    duty_cycle: Annotated[float, Meta(ge=0.02, le=1)] = 0.5
+    """The largest keyed share of any minute."""
 
     @property
     def warnings(self) -> list[str]:

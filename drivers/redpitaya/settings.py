@@ -23,11 +23,17 @@ _OLD_STEP_HZ = _CLOCK_HZ / 2**30
 
 class RedPitaya(PulsedRadar, frozen=True, kw_only=True):
     address: str
-    beam_pins: tuple[str, ...] = ()  # left empty: DIO0_N upward, as many as the beams need
+    """`"TCPIP::host::5000::SOCKET"`."""
+    beam_pins: tuple[str, ...] = ()
+    """Lowest bit first, from `DIO0_N` to `DIO7_P`; by default `DIO0_N` upward."""
     beam_settle_s: Annotated[float, Meta(ge=0, le=10)] = 0.0
+    """Waited after switching the beam, for relays."""
     input_gain: Literal["LV", "HV"] = "LV"
+    """The input jumpers, for ±1 V or ±20 V."""
     pulse_v: Annotated[float, Meta(gt=0, le=1)] = 1.0
+    """The pulse's amplitude."""
     timeout_s: Timeout = 5.0
+    """How long a reply or a record may be overdue."""
 
     @property
     def host_and_port(self) -> tuple[str, int]:

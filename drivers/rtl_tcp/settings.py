@@ -14,12 +14,19 @@ _RATE_DIVIDEND = 28_800_000 * 2**22
 
 class RtlTcp(Receiver, frozen=True, kw_only=True):
     address: str = "127.0.0.1:1234"
-    gain_db: Annotated[float, Meta(ge=-10, le=50)] | None = None  # unset, the tuner chooses
+    """The server's."""
+    gain_db: Annotated[float, Meta(ge=-10, le=50)] | None = None
+    """Rounded to the tuner's steps; unset, automatic."""
     correction_ppm: Annotated[int, Meta(ge=-400, le=400)] = 0
+    """The crystal's error."""
     direct_sampling: Literal["off", "i", "q"] = "off"
+    """Bypasses the tuner, up to 28.8 MHz."""
     bias_tee: bool = False
-    discard_s: Annotated[float, Meta(gt=0, le=60)] | None = None  # in place of the test counter
+    """Puts power on the antenna socket."""
+    discard_s: Annotated[float, Meta(gt=0, le=60)] | None = None
+    """Discard so much after connecting, in place of using the test counter."""
     max_lag_s: Annotated[float, Meta(ge=1)] = 10.0
+    """Reconnect when samples come so late; keep it below what the server queues."""
 
     @property
     def host_and_port(self) -> tuple[str, int]:

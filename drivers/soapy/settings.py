@@ -14,18 +14,25 @@ _Name = Annotated[str, Meta(min_length=1, pattern=r"^[^\x00-\x1f]+$")]
 
 
 class Soapy(Receiver, frozen=True, kw_only=True):
-    address: _Name  # SoapySDR's device arguments
+    address: _Name
+    """Device arguments, such as `"driver=uhd"`; they must name the driver, so that nothing searches the
+    network."""
     channels: Annotated[tuple[Annotated[int, Meta(ge=0, le=63)], ...], Meta(min_length=1, max_length=16)] = (
         0,
     )
-    gain_db: Annotated[float, Meta(ge=-100, le=150)] | None = None  # unset: automatic, if the radio has that
-    bandwidth_hz: Positive | None = None  # of its analogue filter
+    """Tuned alike, and started together."""
+    gain_db: Annotated[float, Meta(ge=-100, le=150)] | None = None
+    """Unset, automatic if the radio has that."""
+    bandwidth_hz: Positive | None = None
+    """Of the analogue filter."""
     antenna: _Name | None = None
+    """The radio's name for it."""
     clock_source: _Name | None = None
-    time_source: _Name | None = None  # of a pulse at each second of UTC
-    block_s: Annotated[float, Meta(ge=0.001, le=0.1)] | None = (
-        None  # unset: short only if the link listens to it
-    )
+    """Likewise."""
+    time_source: _Name | None = None
+    """A pulse at each second, such as `"gpsdo"`; the host's clock must be right to 0.3 s."""
+    block_s: Annotated[float, Meta(ge=0.001, le=0.1)] | None = None
+    """Unset, 0.05, or 0.01 if the software modem listens; short blocks cost CPU."""
 
     @property
     def arguments(self) -> dict[str, str]:

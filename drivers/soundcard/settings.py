@@ -16,14 +16,22 @@ _PERIODS_IN_LATENCY = 4
 class SoundCard(AcousticSounder, frozen=True, kw_only=True):
     """A sodar's beam sounds on the output whose number is its `select`."""
 
-    device: Annotated[str, Meta(min_length=1)]  # its name, or words that only its name has
-    alsa_file: PathText = "alsa.conf"  # further ALSA devices, if the file exists
-    reference_output: Input = 0  # carries all that is played, and is wired to `reference_input`
-    speaker_output: Input = 1  # RASS and bistatic
-    beam_inputs: tuple[Input, ...] = ()  # sodar: each beam's own microphone, in place of `microphone_input`
-    level: Annotated[float, Meta(ge=0.02, le=1)] = 0.5  # of full scale
-    latency_s: Annotated[float, Meta(ge=0.01, le=1)] = 0.1  # each way
+    device: Annotated[str, Meta(min_length=1)]
+    """The card's name, or words that only its name has."""
+    alsa_file: PathText = "alsa.conf"
+    """Further ALSA devices, if it exists; no space or colon in its path."""
+    reference_output: Input = 0
+    """Carries all that is played."""
+    speaker_output: Input = 1
+    """RASS and bistatic; a sodar's beam uses its `select`."""
+    beam_inputs: tuple[Input, ...] = ()
+    """Sodar: an input for each beam, in place of `microphone_input`."""
+    level: Annotated[float, Meta(ge=0.02, le=1)] = 0.5
+    """Of full scale."""
+    latency_s: Annotated[float, Meta(ge=0.01, le=1)] = 0.1
+    """Buffering each way; raise it if captures are lost."""
     timeout_s: Annotated[float, Meta(ge=0.05, le=120)] = 5.0
+    """Silence after which the card is opened again."""
 
     @property
     def true_rate_hz(self) -> Fraction:

@@ -21,8 +21,12 @@ class DataqFault(Section, frozen=True, kw_only=True):
 
 class DataqSimulation(AcousticSimulation, frozen=True, kw_only=True):
     model: Literal["4108", "2108"] = "4108"
+    """Of the unit."""
     firmware: Literal["1.35", "1.40"] = "1.40"
+    """On 1.40, `endo` sets every line."""
     faults: tuple[DataqFault, ...] = ()  # type: ignore[assignment]
+    """The `kind` may also be `overflow`, `other_stop`, `stray_byte` or `lost_byte`; these strike once,
+    `at_s`, and ignore `for_s`."""
 
     @classmethod
     def for_replay(cls, device: Dataq, _port: int, folder: Path) -> tuple[Dataq, Self]:

@@ -12,9 +12,12 @@ from hardware_sim.settings import REPLAY_SPEED, REPLAY_TIMEOUT_S
 
 
 class GnuRadioSimulation(BandSimulation, frozen=True, kw_only=True):
-    silent: bool = False  # the flowgraph runs, but its radio gives no samples
-    decimation: PositiveInt = 1  # by a filter between the radio and the sink
-    shift_hz: float = 0.0  # by that filter: the stream's middle, less the radio's
+    silent: bool = False
+    """The flowgraph runs, but gives no samples."""
+    decimation: PositiveInt = 1
+    """Of a filter that the tags know nothing of."""
+    shift_hz: float = 0.0
+    """Of that filter."""
 
     @classmethod
     def for_replay(cls, device: GnuRadio, port: int, _folder: Path) -> tuple[GnuRadio, Self]:

@@ -25,10 +25,14 @@ _IDLE_S = 0.02
 
 
 class PairSettings(Section, frozen=True, kw_only=True):
-    far_port: PathText  # where the other station's modem stands
+    far_port: PathText
+    """Where the other station's modem stands."""
     seed: int = 1
+    """Of the trails."""
     path_delay_s: NonNegative = 0.003
+    """One way."""
     trails: TrailSettings = TrailSettings()
+    """As below."""
 
 
 class _Flight(NamedTuple):

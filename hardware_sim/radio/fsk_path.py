@@ -22,10 +22,14 @@ _EPOCH_S = 600  # trails are drawn afresh for each, so that any process finds th
 class FskPath(Signal, frozen=True, kw_only=True):
     """`level_db` is the level at which a trail ends. Give both directions the same `trails` and `seed`."""
 
-    on_air: str  # the folder that the other station's transmitter writes to
+    on_air: str
+    """The other station's `state/on-air`."""
     delay_s: NonNegative = 0.003
+    """One way."""
     trails: TrailSettings = TrailSettings()
+    """As below; a trail ends at `level_db`."""
     seed: Annotated[int, Meta(ge=0)] = 0
+    """Give both directions the same, and the same `trails`."""
 
     @property
     def envelope_rate_hz(self) -> float:

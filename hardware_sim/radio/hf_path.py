@@ -14,11 +14,16 @@ _Shift = Annotated[float, Meta(ge=-100, le=100)]
 class HfPath(Signal, frozen=True, kw_only=True):
     """`level_db` is that of the first ray."""
 
-    doppler_hz: _Shift = 0.0  # of the first ray, on average
-    separation_hz: _Shift = 0.8  # of the second ray above the first
+    doppler_hz: _Shift = 0.0
+    """The first ray's mean shift."""
+    separation_hz: _Shift = 0.8
+    """Of the second ray."""
     second_ray_db: Annotated[float, Meta(le=20)] = -6.0
-    swing_hz: _Shift = 0.3  # both shifts gain this times the sine of 2π UTC / period_s
+    """Against the first."""
+    swing_hz: _Shift = 0.3
+    """A sine that moves both."""
     period_s: Positive = 600.0
+    """Of that sine."""
 
     @property
     def envelope_rate_hz(self) -> float:

@@ -37,13 +37,21 @@ class MeteorBeacon(Signal, frozen=True, kw_only=True):
     """`level_db` is that of the weakest echo; the other levels count from it."""
 
     direct_db: _Level = -10.0
+    """The carrier, against the weakest echo, which has `level_db`."""
     echo_range_db: Annotated[float, Meta(ge=0, le=60)] = 25.0
+    """Up to the strongest echo."""
     underdense_per_hour: _Rate = 100.0
+    """Brief echoes."""
     overdense_per_hour: _Rate = 10.0
-    pings_per_hour: _Rate = 0.0  # wide in band: minimum-shift keying at 2000 baud
+    """Long ones."""
+    pings_per_hour: _Rate = 0.0
+    """Wide-band ones."""
     aircraft_per_hour: _Rate = 10.0
+    """Gliding traces."""
     lightning_per_hour: _Rate = 20.0
+    """Crashes of static."""
     seed: Annotated[int, Meta(ge=0)] = 0
+    """Of the events."""
 
     @property
     def envelope_rate_hz(self) -> float:

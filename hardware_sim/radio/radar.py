@@ -13,9 +13,15 @@ from hardware_sim.radio.signal import Signal
 class RadarSignal(Signal, frozen=True, kw_only=True):
     """`level_db` is that of the pulse as it leaks into the receiver. Echoes are set against the band's noise."""
 
-    pulses: Pulses | None = None  # unset: the instrument's own
-    delay_s: NonNegative | None = None  # from the start of a turn to its first pulse; unset: half the pause
-    clock_ppm: Annotated[float, Meta(ge=-500, le=500)] = 12.0  # by which the receiver samples too slowly
-    offset_hz: Annotated[float, Meta(ge=-50_000, le=50_000)] = 400.0  # between the two oscillators
-    wander_hz: NonNegative = 30.0  # of that offset
+    pulses: Pulses | None = None
+    """Unset, the instrument's own."""
+    delay_s: NonNegative | None = None
+    """From a turn's start to its first pulse; unset, half the pause."""
+    clock_ppm: Annotated[float, Meta(ge=-500, le=500)] = 12.0
+    """By which the receiver samples too slowly."""
+    offset_hz: Annotated[float, Meta(ge=-50_000, le=50_000)] = 400.0
+    """Between the two oscillators."""
+    wander_hz: NonNegative = 30.0
+    """Of that offset."""
     sky: RadarSimulation = RadarSimulation()
+    """A radar's keys, as above; without interferers or meteors."""

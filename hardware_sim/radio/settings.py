@@ -30,13 +30,21 @@ class BandSimulation(DeviceSimulation, frozen=True, kw_only=True):
     """What is on the air, whichever receiver hears it."""
 
     signals: tuple[dict[str, Any], ...] = ()
-    noise_db_hz: Annotated[float, Meta(ge=-300, le=0)] = -90.0  # in each hertz, against full scale
-    noise_source_db: Annotated[float, Meta(ge=0, le=40)] = 0.0  # how much it raises the noise while it is on
-    noise_source_period_s: Annotated[float, Meta(ge=0.01)] = 10.0  # counted from midnight UTC
+    """Tables, each with a `kind`, as below."""
+    noise_db_hz: Annotated[float, Meta(ge=-300, le=0)] = -90.0
+    """In each hertz, against full scale."""
+    noise_source_db: Annotated[float, Meta(ge=0, le=40)] = 0.0
+    """A noise source's step."""
+    noise_source_period_s: Annotated[float, Meta(ge=0.01)] = 10.0
+    """From midnight UTC."""
     noise_source_on_s: Annotated[float, Meta(gt=0)] = 2.0
+    """In each period."""
     seed: Annotated[int, Meta(ge=0)] = 0
+    """Of the noise."""
     speed: Speed = 1.0
-    loop: bool = False  # repeats the first samples for ever, which costs nothing
+    """Times real time; above 1.01, the device waits for its client."""
+    loop: bool = False
+    """Repeats one buffer, to test high rates cheaply."""
 
     @property
     def transmitters(self) -> list[Signal]:

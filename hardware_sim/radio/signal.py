@@ -12,7 +12,9 @@ class Signal(Section, frozen=True, kw_only=True):
     """One entry of `signals`. A new kind subclasses this and joins `KINDS` in settings.py."""
 
     frequency_hz: Positive
-    level_db: Annotated[float, Meta(ge=-200, le=20)] = -40.0  # of an envelope of 1, against full scale
+    """On the air."""
+    level_db: Annotated[float, Meta(ge=-200, le=20)] = -40.0
+    """Against full scale."""
 
     @property
     def envelope_rate_hz(self) -> float:

@@ -15,8 +15,11 @@ _ID = 0xA7
 
 class Thermometer(Signal, frozen=True, kw_only=True):
     temperature_c: Annotated[float, Meta(ge=-50, le=70)] = 15.0
+    """As sent."""
     humidity_percent: Annotated[int, Meta(ge=1, le=99)] = 60
+    """As sent."""
     interval_s: Annotated[float, Meta(ge=1.5)] = 57.0
+    """Between messages."""
 
     @property
     def envelope_rate_hz(self) -> float:

@@ -20,15 +20,24 @@ _Ratio = Annotated[float, Meta(ge=1, le=100)]
 
 
 class TrailSettings(Section, frozen=True, kw_only=True):
-    open_share: Annotated[float, Meta(gt=0, lt=1)] = 0.01  # of the time, at the mean rate
+    open_share: Annotated[float, Meta(gt=0, lt=1)] = 0.01
+    """Of the time."""
     mean_duration_s: Annotated[float, Meta(ge=0.001)] = 0.5
-    end_snr_db: float = 15.0  # a trail has ended when it has decayed to this
-    decay_db_per_s: NonNegative = 17.4  # the amplitude falls by e in 0.5 s
-    fading_depth: Share = 0.3  # the amplitude of a second glint, as a share of the first's
-    fading_hz: Positive = 5.0  # the fastest beat between the two
-    morning_to_evening: _Ratio = 1.0  # of the rates; about 5 in nature
-    summer_to_winter: _Ratio = 1.0  # about 2 in nature
+    """Durations and waits are exponential."""
+    end_snr_db: float = 15.0
+    """A trail ends here."""
+    decay_db_per_s: NonNegative = 17.4
+    """Of a trail."""
+    fading_depth: Share = 0.3
+    """A second reflection's amplitude."""
+    fading_hz: Positive = 5.0
+    """Its fastest beat."""
+    morning_to_evening: _Ratio = 1.0
+    """Of the rates; about 5 in nature."""
+    summer_to_winter: _Ratio = 1.0
+    """About 2 in nature."""
     longitude_deg: float = 0.0
+    """Sets the local morning."""
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,13 @@ from hardware_sim.settings import REPLAY_SPEED, REPLAY_TIMEOUT_S, Speed
 
 class RedPitayaSimulation(RadarSimulation, frozen=True, kw_only=True):
     speed: Speed = 1.0
+    """Times real time; it shows as drift."""
     os_version: Literal["2.00-30", "2.05-37", "2.07-48"] = "2.07-48"
-    block_terminator: bool | None = None  # unset, as on that OS
-    memory_mib: Annotated[int, Meta(ge=1, le=412)] | None = None  # likewise
+    """The older two slip."""
+    block_terminator: bool | None = None
+    """Whether a line end follows binary data; unset, as on that OS."""
+    memory_mib: Annotated[int, Meta(ge=1, le=412)] | None = None
+    """The deep memory; unset, likewise."""
 
     @property
     def is_old(self) -> bool:

@@ -12,8 +12,11 @@ from hardware_sim.settings import REPLAY_SPEED, REPLAY_TIMEOUT_S
 
 class RtlTcpSimulation(BandSimulation, frozen=True, kw_only=True):
     server: Literal["osmocom", "sdrplay"] = "osmocom"
-    stale_buffers: Annotated[int, Meta(ge=0, le=500)] = 1  # that wait for a new client
+    """SDRplay's has no test counter."""
+    stale_buffers: Annotated[int, Meta(ge=0, le=500)] = 1
+    """Wait for a new client."""
     queue_buffers: Annotated[int, Meta(ge=1, le=10_000)] = 500
+    """The most that are queued."""
 
     @classmethod
     def for_replay(cls, device: RtlTcp, port: int, _folder: Path) -> tuple[RtlTcp, Self]:

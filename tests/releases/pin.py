@@ -190,10 +190,10 @@ def flags_of(command, path=()):
 
 
 def dotted_names(checkout):
-    manual = "".join(path.read_text() for path in [checkout / "README.md", *checkout.glob("docs/*.md")])
-    names = set(re.findall(r"\b(?:benchmarks|daq|drivers|dsp|hardware_sim|services)(?:\.\w+)+", manual))
-    table = (checkout / "docs/formats.md").read_text().partition("\n\nA truncated")[0]
-    return sorted(names | {f"daq.formats.{name}" for name in re.findall(r"`((?!daq)\w+(?:\.\w+)+)`", table)})
+    manual = "".join(path.read_text() for path in [checkout / "README.md", *checkout.glob("docs/**/*.md")])
+    return sorted(
+        set(re.findall(r"\b(?:benchmarks|daq|drivers|dsp|hardware_sim|services)(?:\.\w+)+", manual))
+    )
 
 
 def main(name):

@@ -1,4 +1,8 @@
-"""Directions of arrival on an antenna array, by the minimum-norm method (Kumaresan and Tufts, 1983)."""
+"""Directions of arrival on an antenna array, by the minimum-norm method (Kumaresan and Tufts, 1983).
+
+Theirs takes the unit vector of a line's end antenna; an inner one resolves close sources far less often. Over a plane,
+one antenna's vector leaves a valley in place of a point, so the null spectra of all antennas are added.
+"""
 
 import numpy as np
 

@@ -11,21 +11,34 @@ _Height = Annotated[float, Meta(ge=70_000, le=120_000)]
 
 
 class MeteorRadarSettings(Section, frozen=True, kw_only=True):
-    false_per_hour: Annotated[float, Meta(ge=1e-6, le=100)] = 0.01  # detections that noise alone may open
+    false_per_hour: Annotated[float, Meta(ge=1e-6, le=100)] = 0.01
+    """Detections that noise alone may give."""
     max_speed_error_m_s: Positive = 600.0
+    """A larger error, or one over 1.5 %, rejects the speed."""
     max_drift_error_m_s: Positive = 3.0
+    """The same for the drift."""
 
-    antennas: tuple[Antenna, ...] = ()  # in place of those that the samples name
+    antennas: tuple[Antenna, ...] = ()
+    """In place of those recorded; each has `east_m`, `north_m` and `phase_deg`."""
     direction_form: Literal["exact", "fast"] = "exact"
-    phase_error_deg: Annotated[float, Meta(ge=0.1, le=30)] = 5.0  # of each antenna's calibration
+    """The fast form needs no eigenvectors."""
+    phase_error_deg: Annotated[float, Meta(ge=0.1, le=30)] = 5.0
+    """How well each antenna's phase is known."""
 
     average_s: Annotated[float, Meta(ge=10, le=86_400)] = 3600.0
+    """The wind's window."""
     lowest_m: _Height = 85_000.0
+    """Of the wind's layers."""
     highest_m: _Height = 105_000.0
+    """Likewise."""
     layers: Annotated[int, Meta(ge=1, le=50)] = 5
+    """How many."""
     max_zenith_deg: Annotated[float, Meta(ge=10, le=85)] = 70.0
+    """Lower echoes give no wind."""
     min_echoes: Annotated[int, Meta(ge=5)] = 10
-    max_error_m_s: Positive = 5.0  # of the horizontal vector
+    """For a layer's wind."""
+    max_error_m_s: Positive = 5.0
+    """A larger vector error rejects the wind."""
 
     def __post_init__(self) -> None:
         if self.highest_m <= self.lowest_m:

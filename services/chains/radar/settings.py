@@ -9,23 +9,36 @@ from services.chains.profiler.settings import ProfilerSettings
 
 
 class RadarSettings(ProfilerSettings, frozen=True, kw_only=True):
-    coherent_pulses: Annotated[int, Meta(ge=1, le=65_536)] | None = None  # unset: from min_nyquist_m_s
+    coherent_pulses: Annotated[int, Meta(ge=1, le=65_536)] | None = None
+    """Integrated together; unset, the largest power of two that keeps the next key."""
     min_nyquist_m_s: Positive = 20.0
-    fft_points: Annotated[int, Meta(ge=16, le=4096)] | None = None  # unset: from the dwell's length
+    """The least Nyquist velocity."""
+    fft_points: Annotated[int, Meta(ge=16, le=4096)] | None = None
+    """Unset, a third of the dwell, within 64 to 256."""
     overlap: Annotated[float, Meta(ge=0, le=0.9)] = 0.75
+    """Of the FFT's segments."""
 
     correct_iq: bool = True
+    """The receiver's offset and imbalance."""
     remove_spikes: bool = True
+    """Lightning and sparks."""
     remove_keyed: bool = True
+    """Other transmitters' bursts."""
     remove_fliers: bool = True
+    """Intermittent clutter."""
     remove_carriers: bool = True
+    """Steady transmitters."""
     remove_mirrors: bool = True
+    """Images of strong peaks."""
 
     # For reflectivity and Cn². Unset keys are stored nowhere, so files and journals without them go on.
     radar_constant_db: Annotated[float, Meta(ge=-300, le=0)] | UnsetType = UNSET
-    radar_constant_err_db: Annotated[float, Meta(ge=0, le=10)] | UnsetType = UNSET  # then 1 dB
+    """Gives reflectivity and Cn²."""
+    radar_constant_err_db: Annotated[float, Meta(ge=0, le=10)] | UnsetType = UNSET
+    """Its error; unset, 1."""
 
-    vertical_correction: Literal["as_file", "on", "off"] = "as_file"  # for files of radials
+    vertical_correction: Literal["as_file", "on", "off"] = "as_file"
+    """For files of radials."""
 
     @property
     def remove_interference(self) -> bool:

@@ -9,15 +9,23 @@ from services.chains.spectrum.settings import BandSettings
 
 
 class RadiometerSettings(BandSettings, frozen=True, kw_only=True):
-    bands: Annotated[int, Meta(ge=4, le=8192)] = 64  # across the stream
+    bands: Annotated[int, Meta(ge=4, le=8192)] = 64
+    """A power of two."""
     mode: Literal["power", "polarisation", "interferometer"] = "power"
-    azimuth_deg: Annotated[float, Meta(ge=0, le=360)] = 0.0  # of the antenna, for `calibrate`
+    """The last two need two coherent channels."""
+    azimuth_deg: Annotated[float, Meta(ge=0, le=360)] = 0.0
+    """Of the antenna, for `calibrate`."""
     zenith_deg: Annotated[float, Meta(ge=0, le=90)] = 0.0
+    """Likewise."""
     # A timer turns the noise source on at the start of each period, counted from midnight UTC.
     noise_source_k: Positive | None = None
+    """What a noise source adds at the input."""
     noise_source_period_s: Annotated[float, Meta(ge=0.01, le=3600)] = 10.0
+    """Its own timer turns it on at each whole period from midnight UTC."""
     noise_source_on_s: Positive = 2.0
-    noise_source_guard_s: Annotated[float, Meta(ge=0)] = 0.1  # left out on each side of a switch
+    """For so long."""
+    noise_source_guard_s: Annotated[float, Meta(ge=0)] = 0.1
+    """Left out around each switch; it must cover both clocks' errors."""
 
     def __post_init__(self) -> None:
         super().__post_init__()

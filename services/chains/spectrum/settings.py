@@ -9,9 +9,13 @@ from daq.config.section import Positive, Section
 
 class BandSettings(Section, frozen=True, kw_only=True):
     average_s: Annotated[float, Meta(ge=0.01, le=3600)] = 10.0
-    bandwidth_hz: Annotated[float, Meta(ge=1)] | None = None  # unset: the whole stream
-    frequency_hz: Positive | None = None  # the centre of that band, as a radio frequency
-    offset_hz: float | None = None  # or from the stream's 0 Hz
+    """The window."""
+    bandwidth_hz: Annotated[float, Meta(ge=1)] | None = None
+    """A narrower band than the stream's."""
+    frequency_hz: Positive | None = None
+    """That band's centre."""
+    offset_hz: float | None = None
+    """The same, from the stream's 0 Hz."""
 
     def __post_init__(self) -> None:
         centres = (self.frequency_hz is not None) + (self.offset_hz is not None)
@@ -22,7 +26,8 @@ class BandSettings(Section, frozen=True, kw_only=True):
 
 
 class SpectrumSettings(BandSettings, frozen=True, kw_only=True):
-    fft_points: Annotated[int, Meta(ge=8, le=65_536)] | None = None  # unset: 2048, or fewer to fit a window
+    fft_points: Annotated[int, Meta(ge=8, le=65_536)] | None = None
+    """A power of two; unset, 2048, or fewer to fit a window."""
 
     def __post_init__(self) -> None:
         super().__post_init__()

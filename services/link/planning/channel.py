@@ -27,6 +27,7 @@ class SimulatedChannel:
     """Remotes do not hear each other. Two frames that meet at the base are both lost from there on.
 
     A streaming modem takes half to all of `squelch_bytes` to notice that a signal has gone, and hands over noise.
+    Delays do not vary from burst to burst, as real ones do.
     With no `timing`, the modems take just what `radio` allows for, and their hosts no time at all.
     """
 

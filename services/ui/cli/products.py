@@ -20,7 +20,9 @@ def _archive_options(command: Callable[..., None]) -> Callable[..., None]:
     for option in (
         span_options,
         click.option("--product", metavar="KIND", help="Of a folder: which product.  [default: wind]"),
-        click.option("--stream", metavar="NAME", help="Of a folder: whose products."),
+        click.option(
+            "--stream", metavar="NAME", help="Whose products, if a folder has several instruments'."
+        ),
         click.argument("paths", metavar="FILE_OR_FOLDER...", nargs=-1, required=True, type=PATH),
     ):
         command = option(command)
