@@ -42,6 +42,7 @@ class _Second(NamedTuple):
 
     time_ns: int
     first_sample: int
+    samples_before: int  # that these chains had taken
     acknowledge: Callable[[], None] | None  # for all that came before it
 
 
@@ -58,6 +59,7 @@ class Production:
         )
         self._doubted = list(self._progress.provisional)  # those that these chains have not made again
         self._history: deque[_Second] = deque()
+        self._samples = 0
         self._acknowledge: Callable[[], None] | None = None
         self._setup: ChainSetup | None = None
         self._series, self._last_start_ns, self._closed_ns = "", 0, 0
@@ -95,6 +97,10 @@ class Production:
             progress.open_samples += len(block.samples)
             if holds_window:  # which this block has closed, so it may be part of the next
                 progress.open_from, progress.open_samples = header.first_sample, len(block.samples)
+            # A successor looks for the open window's samples in the history, so none may lie before that.
+            if progress.open_from < (oldest := self._history[0]).first_sample:
+                progress.open_from = oldest.first_sample
+                progress.open_samples = min(progress.open_samples, self._samples - oldest.samples_before)
         progress.history_from, progress.data_ns = self._history[0].first_sample, block.end_ns
         self._may_advance, self._closed_ns, progress.is_window_closed = True, 0, False
         messages = self._superseding(products)
@@ -272,12 +278,13 @@ class Production:
     def _remember(self, arrival: Arrival) -> None:
         header, history = arrival.block.header, self._history
         if not history or header.time_ns - history[-1].time_ns >= SECOND_NS:
-            history.append(_Second(header.time_ns, header.first_sample, self._acknowledge))
+            history.append(_Second(header.time_ns, header.first_sample, self._samples, self._acknowledge))
             needed_ns = self.chains.history_start(header.time_ns)
             while len(history) > 1 and history[1].time_ns <= needed_ns:
                 history.popleft()
             skipped = self._progress.skipped[-_MOST_SKIPPED:]
             self._progress.skipped = [each for each in skipped if each[2] > history[0].first_sample]
+        self._samples += len(arrival.block.samples)
         self._acknowledge = arrival.acknowledge or self._acknowledge
 
     def _release(self) -> None:

@@ -199,6 +199,18 @@ def test_a_stop_soon_after_the_recordings_were_deleted_leaves_one_whole_window(s
     assert context.readings["samples_unused"] == 0
 
 
+def test_a_stop_soon_after_the_clock_went_back_at_a_windows_end_leaves_one_whole_window(site):
+    with site.driver(), site.worker() as context:
+        for blocks, late_s in [(14, 0.22), (1, -45)]:
+            site.send(blocks, late_s=late_s)
+            site.until_done(context)
+    with site.driver(), site.worker() as context:
+        site.send(10, late_s=-45)
+        site.until_done(context)
+    site.assert_as_processed()
+    assert context.readings["samples_unused"] == 0
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_restarts_among_changes_deletions_and_clock_steps_split_and_lose_nothing(site, seed):
