@@ -48,11 +48,11 @@ class Weather(Section, frozen=True, kw_only=True):
     drift_k: Annotated[float, Meta(ge=-40, le=40)] = 0.0
     """The air warms by this, then cools."""
     drift_s: Annotated[float, Meta(ge=60)] = 21_600.0
-    """In so long."""
+    """The time for each way."""
     latitude_deg: Annotated[float, Meta(ge=-90, le=90)] = 46.81
     """For the stars, unless the site gives it."""
     longitude_deg: Annotated[float, Meta(ge=-180, le=180)] = 6.94
-    """Likewise."""
+    """For the stars, unless the site gives it."""
     epoch_s: float = 0.0
     """The Unix time from which the weather is counted."""
 

@@ -37,7 +37,7 @@ class MonitorSettings(Section, frozen=True, kw_only=True):
     control_address: str = DEFAULT_CONTROL
     """For `aerodaq status` and other clients; off loopback it needs keys."""
     http_address: str = "127.0.0.1:8600"
-    """Of the console; off loopback it needs `token_file`."""
+    """The console's address; off loopback it needs `token_file`."""
     token_file: PathText | None = None
     """Holds the token that viewers must give."""
     http_names: tuple[str, ...] = ()
@@ -74,7 +74,7 @@ class SupervisionSettings(Section, frozen=True, kw_only=True):
     longest_retry_s: Positive = 60.0
     """The pause doubles up to this."""
     log_mb: Annotated[float, Meta(ge=0.01, le=10_000)] = 10.0
-    """Of each process's logs."""
+    """The size of each process's logs."""
 
 
 class RecordingSettings(Section, frozen=True, kw_only=True):
@@ -83,7 +83,7 @@ class RecordingSettings(Section, frozen=True, kw_only=True):
     file_s: Annotated[float, Meta(ge=1, le=3600)] = 300.0
     """The length of a file."""
     max_gb: Positive = 20.0
-    """Of all recordings; the oldest go first."""
+    """The size of all recordings; the oldest go first."""
     max_age_days: Positive = 30.0
     """Older recordings are deleted."""
     min_free_mb: NonNegative | None = None

@@ -21,13 +21,13 @@ class SlotBeam(Section, frozen=True):
 
 class Pulses(Section, frozen=True, kw_only=True):
     pulse_period_us: Annotated[float, Meta(ge=5, le=100_000)]
-    """Right to 0.1 %."""
+    """From pulse to pulse; it must be right to 0.1 %."""
     gate_spacing_m: Annotated[float, Meta(ge=1.5, le=100_000)]
     """Also the length of the pulse, or of one chip."""
     first_range_m: Positive
     """From the middle of the pulse."""
     gates: Annotated[int, Meta(ge=1, le=1024)]
-    """How many."""
+    """How many there are."""
     beams: Annotated[tuple[SlotBeam, ...], Meta(min_length=1)]
     """Each has `azimuth_deg` and `zenith_deg`; a `select` is ignored."""
     slot_s: _Seconds

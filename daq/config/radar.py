@@ -51,15 +51,15 @@ class PulsedRadar(Section, frozen=True, kw_only=True):
     beams: Annotated[tuple[Beam, ...], Meta(min_length=1)]
     """Used in turn; each has `azimuth_deg`, `zenith_deg` and `select`, which the beam pins show in binary."""
     pulse_period_us: PositiveInt
-    """A whole number of samples."""
+    """From pulse to pulse; a whole number of samples."""
     pulses_per_dwell: PositiveInt
     """Sent along each beam in its turn."""
     first_range_m: Positive
-    """Rounded to a sample."""
+    """The first gate's range, rounded to a sample."""
     gate_spacing_m: Positive
     """Also the length of the pulse, or of one chip."""
     gates: Annotated[int, Meta(ge=1, le=1024)]
-    """How many."""
+    """How many there are."""
     max_duty_cycle: Annotated[float, Meta(gt=0, le=1)]
     """The transmitter's limit; settings past it are refused."""
     beam_width_deg: Annotated[float, Meta(gt=0, le=180)] | None = None

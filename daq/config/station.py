@@ -37,7 +37,7 @@ _AS_IN_THE_FILE = ("site", "bus", "monitor", "supervision", "recording", "alarms
 
 class _File(Section, frozen=True, kw_only=True):
     version: int = VERSION
-    """Of the config format."""
+    """The config format's version."""
     data_dir: PathText = "data"
     """Where everything is stored."""
     site: Site = Site()

@@ -90,11 +90,14 @@ def _variables() -> Iterator[str]:
         "## Flags",
         "",
         "A flag is the sum of its bits.",
-        *table("Bit", "In `qc`", "In `remarks`"),
+        *table("Bit", "In `qc`", "Rejected because"),
     ]
-    for bit in sorted({int(each) for kind in (Reason, Remark) for each in kind}):
-        names = ({int(each): f"`{str(each.name).lower()}`" for each in kind} for kind in (Reason, Remark))
-        yield row(bit, *(each.get(bit, "") for each in names))
+    console = (DOCS.parent / "services/ui/console/static/reasons.js").read_text(encoding="utf-8")
+    because = dict(re.findall(r'^  (\w+): "(.*)",$', console, re.MULTILINE))
+    for reason in Reason:
+        yield row(int(reason), f"`{(name := str(reason.name).lower())}`", because[name])
+    remarks = ", ".join(f"`{str(each.name).lower()}` {int(each)}" for each in Remark)
+    yield from ["", f"The bits of `remarks` reject nothing: {remarks}."]
 
 
 if __name__ == "__main__":

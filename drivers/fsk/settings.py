@@ -50,7 +50,7 @@ class Fsk(Section, frozen=True, kw_only=True):
     duty_cycle: Annotated[float, Meta(gt=0, le=1)] = 0.5
     """The largest keyed share of any window."""
     duty_window_s: Annotated[float, Meta(ge=1, le=3600)] = 60
-    """That window."""
+    """The window of the duty cycle."""
 
     def __post_init__(self) -> None:
         if self.key == "rigctld":

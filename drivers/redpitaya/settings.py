@@ -29,7 +29,7 @@ class RedPitaya(PulsedRadar, frozen=True, kw_only=True):
     beam_settle_s: Annotated[float, Meta(ge=0, le=10)] = 0.0
     """Waited after switching the beam, for relays."""
     input_gain: Literal["LV", "HV"] = "LV"
-    """The input jumpers, for ±1 V or ±20 V."""
+    """The input jumpers: `LV` is ±1 V, and `HV` ±20 V."""
     pulse_v: Annotated[float, Meta(gt=0, le=1)] = 1.0
     """The pulse's amplitude."""
     timeout_s: Timeout = 5.0

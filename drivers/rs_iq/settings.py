@@ -15,9 +15,9 @@ class RsIq(Receiver, frozen=True, kw_only=True):
     address: str
     """`"TCPIP::host::5025::SOCKET"`."""
     reference_level_dbm: Annotated[float, Meta(ge=-130, le=30)] = -20.0
-    """Above this, blocks are flagged as clipped."""
+    """The analyser's; an overload flags the block as clipped."""
     capture_s: Annotated[float, Meta(gt=0, le=5)] = 1.0
-    """At most 128 MiB."""
+    """The length of a capture, which may hold 128 MiB."""
     has_dead_time: ClassVar[bool] = True  # its gaps are counted, but are no news
 
     @property

@@ -28,11 +28,11 @@ class Soapy(Receiver, frozen=True, kw_only=True):
     antenna: _Name | None = None
     """The radio's name for it."""
     clock_source: _Name | None = None
-    """Likewise."""
+    """The radio's name for it."""
     time_source: _Name | None = None
     """A pulse at each second, such as `"gpsdo"`; the host's clock must be right to 0.3 s."""
     block_s: Annotated[float, Meta(ge=0.001, le=0.1)] | None = None
-    """Unset, 0.05, or 0.01 if the software modem listens; short blocks cost CPU."""
+    """A block's length; unset, 0.05, or 0.01 if the software modem listens."""
 
     @property
     def arguments(self) -> dict[str, str]:

@@ -28,9 +28,9 @@ class RadarSimulation(DeviceSimulation, frozen=True, kw_only=True):
     iq_gain_db: Annotated[float, Meta(ge=-20, le=20)] | None = None
     """Q's error; if hostile, 0.8."""
     iq_phase_deg: Annotated[float, Meta(ge=-45, le=45)] | None = None
-    """Likewise, 5."""
+    """Q's error; if hostile, 5."""
     eddy_share: Annotated[float, Meta(ge=0, le=1)] = 0.0
-    """Of the turbulence, moves each dwell's mean."""
+    """This share of the turbulence moves each dwell's mean."""
     peak_power_w: Positive | None = None
     """Makes the echo follow the radar equation."""
     effective_area_m2: Positive = 1340.0

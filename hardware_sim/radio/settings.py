@@ -30,7 +30,7 @@ class BandSimulation(DeviceSimulation, frozen=True, kw_only=True):
     """What is on the air, whichever receiver hears it."""
 
     signals: tuple[dict[str, Any], ...] = ()
-    """Tables, each with a `kind`, as below."""
+    """Tables whose `kind` is `carrier`, a steady tone, or one of the signals below."""
     noise_db_hz: Annotated[float, Meta(ge=-300, le=0)] = -90.0
     """In each hertz, against full scale."""
     noise_source_db: Annotated[float, Meta(ge=0, le=40)] = 0.0

@@ -24,4 +24,4 @@ class BistaticSettings(LimitSettings, frozen=True, kw_only=True):
     max_error_m_s: Positive = 1.5
     """A larger vector error rejects the wind."""
     min_echo_share: Share = 0.3
-    """Of a receiver's spectra, must hold its echo."""
+    """A receiver is used only if this share of its spectra holds the echo."""

@@ -28,11 +28,11 @@ class MeteorRadarSettings(Section, frozen=True, kw_only=True):
     average_s: Annotated[float, Meta(ge=10, le=86_400)] = 3600.0
     """The wind's window."""
     lowest_m: _Height = 85_000.0
-    """Of the wind's layers."""
+    """The bottom of the wind's layers."""
     highest_m: _Height = 105_000.0
-    """Likewise."""
+    """The top of the wind's layers."""
     layers: Annotated[int, Meta(ge=1, le=50)] = 5
-    """How many."""
+    """How many there are."""
     max_zenith_deg: Annotated[float, Meta(ge=10, le=85)] = 70.0
     """Lower echoes give no wind."""
     min_echoes: Annotated[int, Meta(ge=5)] = 10

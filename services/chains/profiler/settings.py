@@ -24,12 +24,12 @@ class ProfilerSettings(LimitSettings, frozen=True, kw_only=True):
     false_alarm: Annotated[float, Meta(ge=1e-9, le=0.2)] = 0.01
     """The chance that noise gives a peak."""
     beam_width_deg: Annotated[float, Meta(gt=0, le=180)] | None = None
-    """For recordings that do not state it."""
+    """For a sodar, or a recording that does not state it; corrects widths for the wind."""
     keep_spectra: bool = True
     """Store each beam's spectra every few minutes."""
 
     remove_clutter: bool = True
-    """Fixed echoes."""
+    """Remove fixed echoes."""
     track_peaks: bool = True
     """Choose peaks by their neighbours; if off, the strongest wins and nothing is unfolded."""
     unfold: bool = True
@@ -54,4 +54,4 @@ class ProfilerSettings(LimitSettings, frozen=True, kw_only=True):
     max_error_m_s: Positive = 2.0
     """A larger vector error rejects the wind."""
     min_echo_share: Share = 0.3
-    """Of a beam's dwells, must hold its echo."""
+    """A beam is used only if this share of its dwells holds the echo."""

@@ -14,22 +14,22 @@ class RadarSettings(ProfilerSettings, frozen=True, kw_only=True):
     min_nyquist_m_s: Positive = 20.0
     """The least Nyquist velocity."""
     fft_points: Annotated[int, Meta(ge=16, le=4096)] | None = None
-    """Unset, a third of the dwell, within 64 to 256."""
+    """The FFT's length; unset, a third of the dwell, within 64 to 256."""
     overlap: Annotated[float, Meta(ge=0, le=0.9)] = 0.75
     """Of the FFT's segments."""
 
     correct_iq: bool = True
-    """The receiver's offset and imbalance."""
+    """Correct the receiver's offset and imbalance."""
     remove_spikes: bool = True
-    """Lightning and sparks."""
+    """Remove lightning and sparks."""
     remove_keyed: bool = True
-    """Other transmitters' bursts."""
+    """Remove other transmitters' bursts."""
     remove_fliers: bool = True
-    """Intermittent clutter."""
+    """Remove aircraft and birds."""
     remove_carriers: bool = True
-    """Steady transmitters."""
+    """Remove steady transmitters."""
     remove_mirrors: bool = True
-    """Images of strong peaks."""
+    """Remove the images of strong peaks."""
 
     # For reflectivity and Cn². Unset keys are stored nowhere, so files and journals without them go on.
     radar_constant_db: Annotated[float, Meta(ge=-300, le=0)] | UnsetType = UNSET
@@ -38,7 +38,7 @@ class RadarSettings(ProfilerSettings, frozen=True, kw_only=True):
     """Its error; unset, 1."""
 
     vertical_correction: Literal["as_file", "on", "off"] = "as_file"
-    """For files of radials."""
+    """Whether `w` is taken off the tilted beams, in files of radials."""
 
     @property
     def remove_interference(self) -> bool:

@@ -10,20 +10,20 @@ from services.chains.spectrum.settings import BandSettings
 
 class RadiometerSettings(BandSettings, frozen=True, kw_only=True):
     bands: Annotated[int, Meta(ge=4, le=8192)] = 64
-    """A power of two."""
+    """How many lie across the stream; a power of two."""
     mode: Literal["power", "polarisation", "interferometer"] = "power"
-    """The last two need two coherent channels."""
+    """All but `power` need two coherent channels."""
     azimuth_deg: Annotated[float, Meta(ge=0, le=360)] = 0.0
     """Of the antenna, for `calibrate`."""
     zenith_deg: Annotated[float, Meta(ge=0, le=90)] = 0.0
-    """Likewise."""
+    """Of the antenna, for `calibrate`."""
     # A timer turns the noise source on at the start of each period, counted from midnight UTC.
     noise_source_k: Positive | None = None
     """What a noise source adds at the input."""
     noise_source_period_s: Annotated[float, Meta(ge=0.01, le=3600)] = 10.0
     """Its own timer turns it on at each whole period from midnight UTC."""
     noise_source_on_s: Positive = 2.0
-    """For so long."""
+    """How long it stays on."""
     noise_source_guard_s: Annotated[float, Meta(ge=0)] = 0.1
     """Left out around each switch; it must cover both clocks' errors."""
 

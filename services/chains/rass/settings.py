@@ -18,7 +18,7 @@ class RassSettings(Section, frozen=True, kw_only=True):
     """A larger error rejects the value."""
 
     correct_w: bool = True
-    """If off, the unknown `w` counts in the error, but rejects nothing."""
+    """Take `w` off the sound's speed; if off, it counts in the error, but rejects nothing."""
     unknown_w_m_s: NonNegative = 1.0
     """How large a window's mean `w` may be where it is not measured."""
 

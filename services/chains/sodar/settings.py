@@ -16,7 +16,7 @@ class SodarSettings(ProfilerSettings, frozen=True, kw_only=True):
     max_noise_db: Annotated[float, Meta(ge=3, le=200)] = 5.0
     """A ping so much noisier than the quiet ones is left out."""
     remove_tones: bool = True
-    """Hums and whines."""
+    """Remove hums and whines."""
     min_layer_db: Positive = 3.0
     """How far a layer must stand out."""
     wav_first_select: int | None = None

@@ -15,7 +15,7 @@ class BandSettings(Section, frozen=True, kw_only=True):
     frequency_hz: Positive | None = None
     """That band's centre."""
     offset_hz: float | None = None
-    """The same, from the stream's 0 Hz."""
+    """Or give its offset from the stream's 0 Hz."""
 
     def __post_init__(self) -> None:
         centres = (self.frequency_hz is not None) + (self.offset_hz is not None)
@@ -27,7 +27,7 @@ class BandSettings(Section, frozen=True, kw_only=True):
 
 class SpectrumSettings(BandSettings, frozen=True, kw_only=True):
     fft_points: Annotated[int, Meta(ge=8, le=65_536)] | None = None
-    """A power of two; unset, 2048, or fewer to fit a window."""
+    """The FFT's length, a power of two; unset, 2048, or fewer to fit a window."""
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -22,6 +22,13 @@ const REASONS = {
   ambiguous: "another answer was about as good",
   birds: "migrating birds outweighed the air",
   interference: "another transmitter or a machine covered the echo",
+  off_bragg: "the tone was too far from the one that the radar sees best",
+  aircraft: "it was an aircraft's trace",
+  lightning: "it was a crash of static",
+  transmitter: "it was a transmitter's direct signal",
+  diffuse: "the trace was too wide to have one shift",
+  poor_fit: "the echo was unlike that of one underdense trail",
+  cut_off: "a gap or the dwell's end cut the echo short",
   stuck_beam: "a tilted beam was pointing straight up",
 };
 
