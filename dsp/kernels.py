@@ -41,6 +41,11 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     return decorate
 
 
+def load_compiler() -> None:
+    """Loads the 25 MB that numba needs for its first kernel, even a cached one, so that forks can share them."""
+    numba.njit(lambda: None)()
+
+
 def compiled_mark(name: str) -> Path | None:
     """A file by which to note that the cache holds what `name` needs. It goes with the cache."""
     return (folder := _folder()) and folder / f"{name}.compiled"

@@ -1,6 +1,7 @@
 """Warm-up: chains run on blocks like their device's, which compiles the kernels and plans the FFT lengths."""
 
 import logging
+import pkgutil
 from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
 from typing import Any
@@ -13,6 +14,8 @@ from daq.config.radar import PulsedRadar
 from daq.config.receiver import Receiver
 from daq.config.site import Site
 from daq.config.station import Processing
+from daq.plugins import find
+from dsp.kernels import load_compiler
 from services.chains.base import build_chain
 
 _log = logging.getLogger(__name__)
@@ -20,6 +23,14 @@ _CYCLES = 4  # of each beam, since a sounder's chain gathers some before it anal
 _LISTEN_S = 2
 _MOST_SAMPLES = 2**22
 _BLOCK_SAMPLES = 2**16
+
+
+def load_chains(names: Iterable[str]) -> None:
+    """Imports them, and runs nothing. A plug-in is left to its worker, where a fault of its code stops nothing else."""
+    load_compiler()
+    for name in names:
+        if (factory := find("chains", name).factory).startswith("services.chains."):
+            pkgutil.resolve_name(factory)
 
 
 def warm_up(chains: Iterable[Processing], site: Site, blocks: Callable[[], Iterable[Block]]) -> None:

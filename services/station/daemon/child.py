@@ -7,7 +7,7 @@ import os
 import pkgutil
 import signal
 import threading
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from itertools import pairwise
 from typing import BinaryIO, NamedTuple
@@ -15,6 +15,7 @@ from typing import BinaryIO, NamedTuple
 import msgspec
 from setproctitle import setproctitle
 
+from daq.config.station import StationConfig
 from daq.errors import InputError
 from services.station.daemon import locks
 from services.station.daemon.config_update import ConfigUpdate
@@ -43,10 +44,19 @@ class Inheritance(NamedTuple):
     twins: Mapping[str, int]
 
 
-def preload(processes: Iterable[str]) -> None:
+def preload(processes: Collection[str], config: StationConfig) -> None:
     """What is loaded before the fork is shared, as long as the collector leaves it alone."""
     for process in processes:
         _role_of(process)
+    if chains := [
+        each.chain
+        for name, one in config.instruments.items()
+        if f"{name}.worker" in processes
+        for each in one.processing
+    ]:
+        from services.chains.warm_up import load_chains  # which a machine with no worker need not hold
+
+        load_chains(chains)
     gc.collect()
     gc.freeze()
 

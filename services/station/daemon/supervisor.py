@@ -48,7 +48,7 @@ class _Supervisor:
         self._config, self._only, self._reload = config, only, Reload()
         self.children = {name: Supervised(name, config) for name in _validated(config, only)}
         self.notifier, self._twins = Notifier(), twins_of(self.children)
-        preload(self.children)
+        preload(self.children, config)
 
     def tick(self) -> None:
         restarts = {name: child.restarts for name, child in self.children.items()}
