@@ -54,6 +54,7 @@ class SpectrumChain(AveragingChain):
         self._averager = Averager(settings.average_s, self._finish, delay_s=delay_s)
         self._continuity = Continuity()
         self._run: tuple[SpectrumLayout, SegmentBuffer] | None = None
+        self._scrap_ns: int | None = None  # the run's length, until it holds a segment
         self._shown: tuple[Window[_PowerSum], _PowerSum] | None = None  # its sum at the last live spectrum
 
     def push(self, block: Block) -> list[Product]:
@@ -66,7 +67,9 @@ class SpectrumChain(AveragingChain):
         return self._take_frames(frames) + self._close_if_idle(time_ns)
 
     def flush(self) -> list[Product]:
-        return self._take_frames(self._tuner.flush() if self._tuner else []) + self._averager.restart()
+        products = self._take_frames(self._tuner.flush() if self._tuner else [])
+        self._end_run()
+        return products + self._averager.restart()
 
     def describe(self, device: Any) -> dict[str, str]:
         if self._tuner:
@@ -80,12 +83,15 @@ class SpectrumChain(AveragingChain):
         header, channels, layout = block.header, by_channel(block), self._layout_of(block)
         follows = self._continuity.follows(block) and self._run is not None and self._run[0] == layout
         if not (follows and self._run):
+            self._end_run()
             first = header.capture_offset if header.capture_samples else header.first_sample
             self._run = layout, SegmentBuffer(layout.points, first)
         products = self._averager.observe(
             Observation(header.time_ns, block.end_ns, layout, header.flags), follows=follows
         )
         (start, samples, count), hop = self._run[1].push(channels), layout.points // 2
+        if self._scrap_ns is not None:
+            self._scrap_ns = None if count else self._scrap_ns + block.end_ns - header.time_ns
 
         def middle_ns(segment: int) -> int:
             return header.advanced(start + (segment + 1) * hop).time_ns
@@ -102,6 +108,10 @@ class SpectrumChain(AveragingChain):
             power.segments, power.until_ns, done = power.segments + end - done, middle_ns(end), end
             self._show_news(*self._shown)
         return products + self._averager.advance(min(middle_ns(count), block.end_ns))
+
+    def _end_run(self) -> None:
+        self.left_out_ns += self._scrap_ns or 0
+        self._scrap_ns = 0
 
     def _empty(self, layout: SpectrumLayout) -> np.ndarray:
         return np.zeros((len(layout.centres_hz), layout.points))

@@ -84,6 +84,12 @@ class Outbox:
         return time.monotonic() - self._stored_s
 
     @property
+    def unstored(self) -> set[bytes]:
+        """The digests of the products that the archive has not confirmed."""
+        archived = self._publisher.finished_by("archive")
+        return {digest for digest, each in self._waiting.items() if not 0 < each.sequence <= archived}
+
+    @property
     def needed_from(self) -> int:
         """The first message that the publisher should hold on to."""
         return min((each.sequence for each in self._waiting.values() if each.sequence), default=2**62)

@@ -28,7 +28,7 @@ from services.station.daemon.intake import Intake
 from services.station.daemon.outbox import Outbox
 from services.station.daemon.preview import LivePreview
 from services.station.daemon.production import Arrival, Production, Rewind
-from services.station.daemon.retention import mark_needed
+from services.station.daemon.retention import mark_needed, needed_from
 from services.station.daemon.signals import stop_with_parent
 
 _log = logging.getLogger(__name__)
@@ -101,7 +101,11 @@ class _Worker:
         self._attempts = context.memo(f"{context.process}.attempts")
         self._failed_at, self._failures = map(int, self._attempts.recall().split() or (-1, 0))
         self._idle_s = self._failing_until_s = 0.0
-        self._failure, self._refusal, self._needed_from = "", "", -1
+        self._failure, self._refusal = "", ""
+        self._needed_from = self._next_needed_from = (
+            needed_from(context.config.data_dir / "raw" / context.instrument.name) or 0
+        )
+        self._awaited: set[bytes] = set()
         self._raised: set[str] = set()
         self._deletions = 0
         progress = outbox.progress
@@ -219,10 +223,23 @@ class _Worker:
             self._setup, self._refusal = self._setup._replace(chains=chains), ""
 
     def _mark_needed(self) -> None:
-        needed_from = self._outbox.progress.history_from
-        if self._is_fed and (needed_from < self._needed_from or not self._outbox.failing):
-            mark_needed(self._intake.folder, needed_from)
-            self._needed_from = needed_from
+        """Recordings stay until their products are stored.
+
+        Else a deletion of the products could have a window made again from a part of its samples, and stored
+        beside the whole one that was still on its way.
+        """
+        if not self._is_fed:
+            return
+        history_from, unstored = self._outbox.progress.history_from, self._outbox.unstored
+        if not (self._outbox.failing or self._awaited & unstored):
+            self._needed_from, self._next_needed_from, self._awaited = (
+                self._next_needed_from,
+                history_from,
+                unstored,
+            )
+        self._needed_from = min(self._needed_from, history_from)
+        self._next_needed_from = min(self._next_needed_from, history_from)
+        mark_needed(self._intake.folder, self._needed_from)
 
     def _heartbeat(self) -> None:
         context, outbox, progress = self._context, self._outbox, self._outbox.progress

@@ -29,6 +29,7 @@ from services.station.daemon.config_update import ConfigUpdate, Reload
 from services.station.daemon.context import ProcessContext
 from services.station.daemon.counter import SampleCounter
 from services.station.daemon.memo import twins_of
+from services.station.daemon.retention import needed_from
 from services.station.daemon.signals import Latch
 from tests.services.commands import aerodaq as command
 from tests.support import wait_for
@@ -88,18 +89,18 @@ class Site:
             self.recorder._feed.close()
             self.own.publisher.close()
 
-    def send(self, blocks, record=True, late_s=0.0):
+    def send(self, blocks, record=True, late_s=0.0, size=BLOCK):
         for _ in range(blocks):
             time_ns = START_NS + self.next_sample * SECOND_NS // RATE + round(late_s * SECOND_NS)
             header = Header(
                 "sdr", f"run{self.runs}", self.next_sample, (RATE, 1), time_ns, {"frequency_hz": 50e6}
             )
             block = Block(
-                header, np.random.default_rng(self.next_sample).integers(-99, 99, (BLOCK, 2), np.int16)
+                header, np.random.default_rng(self.next_sample).integers(-99, 99, (size, 2), np.int16)
             )
             self.recorder.offer(block, record=record)
             self.own.publisher.publish(block)
-            self.next_sample += BLOCK
+            self.next_sample += size
 
     def idle(self, seconds):
         time_ns = START_NS + self.next_sample * SECOND_NS // RATE + round(seconds * SECOND_NS)
@@ -281,6 +282,35 @@ def test_products_that_are_made_again_forget_a_change_that_is_no_longer_recorded
         site.send(5)
         site.until_done(context)
     site.assert_as_processed()
+
+
+def test_recordings_stay_needed_until_their_products_are_stored(site, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    monkeypatch.setattr(worker, "_UNSTORED_AFTER_S", 0.5)
+    with site.driver(), site.worker() as context:
+        with monkeypatch.context() as locked:
+            locked.setattr(archive.ProductStore, "add_all", refuse)
+            site.send(60)
+            site.until_done(context)
+            wait_for(lambda: "unstored" in context._faults)
+            assert needed_from(site.raw / "sdr") == 0
+        wait_for(lambda: needed_from(site.raw / "sdr") > 20 * RATE, "the recordings to be freed")
+
+
+@pytest.mark.parametrize("late_s", [60, -60])
+def test_a_run_too_short_for_one_spectrum_is_counted_once(site, late_s):
+    with site.driver(), site.worker() as context:
+        site.send(5)
+        site.send(1, late_s=30, size=50)
+        site.until_done(context)
+    for _ in range(2):
+        with site.driver(), site.worker() as context:
+            site.send(5, late_s=late_s)
+            site.until_done(context)
+    site.assert_as_processed()
+    assert context.readings["samples_unused"] == 50
 
 
 def test_an_open_window_whose_recordings_are_gone_is_counted(site):
