@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
 
 def archived_products(stream: str, kind: str, files: list[bytes]) -> list[Product]:
+    if not files:
+        return []
     # These load xarray, which is slow, and which most consoles never need.
     from daq.formats.archive import TimeSpan, whole_span
     from daq.formats.product_file import read_product

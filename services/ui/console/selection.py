@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -13,11 +14,12 @@ from daq.client import Connection
 from daq.config.section import suggest
 from daq.errors import InputError
 from daq.product import Product, Variable
-from daq.time.utc import DAY_NS, SECOND_NS, parse_rfc3339
+from daq.time.utc import DAY_NS, SECOND_NS, format_rfc3339, parse_rfc3339
 from services.ui.console.archive import archived_products
 
 _ALL = 1_000_000
 _SAME_BEAM_DEG = 0.01
+_PROFILES, _RECENT_NS = ("wind", "temperature"), 6 * 3600 * SECOND_NS
 
 
 class Selection(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -84,7 +86,7 @@ def select(
     for products in (
         _archived(connection, stream, kind, selection, start_ns, end_ns)
         if selection.day
-        else [_remembered(connection, status["streams"][stream], stream, kind, selection)]
+        else [_recent(connection, status, stream, kind, selection)]
     ):
         for each in sorted(products, key=lambda each: each.time_ns):
             layout = (*each.variables, *(axis.values.tobytes() for axis in each.fixed.values()))
@@ -134,6 +136,39 @@ def _owned(product: Product, selection: Selection) -> Product:
         for name, each in product.variables.items()
     }
     return replace(product, variables=variables)
+
+
+def _recent(
+    connection: Connection, status: dict[str, Any], stream: str, kind: str, selection: Selection
+) -> list[Product]:
+    """A restart empties the station's memory, so the last hours' profiles are filled up from its archive."""
+    products = _remembered(connection, status["streams"][stream], stream, kind, selection)
+    since_ns = (products[-1].time_ns if products else parse_rfc3339(status["time"])) - _RECENT_NS
+    until_ns = products[0].start_ns if products else since_ns + _RECENT_NS
+    if kind not in _PROFILES or len(products) >= (selection.count or _ALL) or until_ns <= since_ns:
+        return products
+    first, last = (format_rfc3339(each)[:10].replace("-", "") for each in (since_ns, until_ns))
+    days = _archived(connection, stream, kind, Selection(day=first, until=last), since_ns, until_ns)
+    earlier = []
+    with suppress(InputError):  # a damaged file must not hide the present
+        earlier = [each for day in days for each in day]
+    if not products:
+        return earlier
+    return [fitted for each in earlier if (fitted := _fitted(each, products[-1]))] + products
+
+
+def _fitted(stored: Product, model: Product) -> Product | None:
+    """In the model's layout, if they differ only as storing makes them."""
+    if stored.variables.keys() != model.variables.keys() or not all(
+        name in stored.fixed
+        and stored.fixed[name].values.shape == axis.values.shape
+        and np.allclose(stored.fixed[name].values, axis.values, equal_nan=True)
+        for name, axis in model.fixed.items()
+    ):
+        return None
+    return replace(
+        stored, variables={name: stored.variables[name] for name in model.variables}, fixed=model.fixed
+    )
 
 
 def _remembered(

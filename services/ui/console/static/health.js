@@ -48,7 +48,7 @@ function instrumentCard(status, name, instrument) {
 function loss({ samples_lost: lost, samples_received: received, gaps }) {
   if (lost == null) return "–";
   if (!lost) return `none in ${count(received)} samples`;
-  return `${count(lost)} samples (${+((100 * lost) / (lost + received)).toPrecision(2)} %), ${count(gaps)} gaps`;
+  return `${count(lost)} samples (${+((100 * lost) / (lost + received)).toPrecision(2)} %), ${count(gaps)} gap${gaps === 1 ? "" : "s"}`;
 }
 
 function clock({ synchronised, error_s: errorS, drift_ppm: drift, drift_err_ppm: driftError, offset_s: offsetS }) {

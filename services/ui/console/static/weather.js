@@ -54,13 +54,17 @@ export class Weather {
     winds.node.hidden = hours.node.hidden = !has("wind");
     temperature.node.hidden = !has("temperature");
     hours.node.className = `card hours ${has("temperature") ? "third" : "two-thirds"}`;
-    for (const [name, { latest }] of away ? [] : streams)
+    for (const [name, { kinds, latest }] of away ? [] : streams)
       for (const kind in VARIABLES) {
         const { time, at } = this.#asked.get(`${name}/${kind}`) ?? { at: 0 };
-        if (kind in latest && latest[kind] !== time && Date.now() > at + ASK_EVERY_MS) this.#fetch(name, kind, latest[kind]);
+        const newest = latest[kind] ?? null; // after a restart there is none, but the archive may have some
+        if (kinds.includes(kind) && newest !== time && Date.now() > at + ASK_EVERY_MS) this.#fetch(name, kind, newest);
       }
     for (const [{ caption }, kind] of [[winds, "wind"], [temperature, "temperature"]]) {
-      const ages = this.#of(kind).map((table) => `${table.stream} ${duration(this.#ageMs(table) / 1000)}`);
+      const ages = this.#of(kind).map((table) => {
+        const isBlank = good(table.records.at(-1), VARIABLES[kind].split(",")[0]).every((value) => value === null);
+        return `${table.stream} ${duration(this.#ageMs(table) / 1000)}${isBlank ? " (no good value)" : ""}`;
+      });
       fill(caption, ages.length ? `Age: ${ages.join(", ")}` : "Waiting for the first profile");
     }
     fill(hours.caption, "Good values only. Click one to open it.");
@@ -92,7 +96,7 @@ export class Weather {
   async #fetch(name, kind, time) {
     const key = `${name}/${kind}`;
     this.#asked.set(key, { time, at: Date.now() });
-    const query = { variables: VARIABLES[kind], start: isoTime(Date.parse(time) - HOURS * 3.6e6) };
+    const query = { variables: VARIABLES[kind], start: isoTime((time ? Date.parse(time) : this.station.now()) - HOURS * 3.6e6) };
     try {
       const [response] = await Promise.all([get(`streams/${encodeURIComponent(name)}/${kind}`, query), loadPlotly()]);
       const table = timed(await response.json());
@@ -153,7 +157,7 @@ export class Weather {
       height: plot.clientHeight,
       margin: { l: 58, r: 10, t: 26, b: 48 },
       font: { family: "system-ui, sans-serif", size: 11, color: INK },
-      legend: { orientation: "h", y: 1, yanchor: "bottom" },
+      legend: { orientation: "h", yref: "container", y: 1, yanchor: "top" },
       dragmode: false,
       yaxis: heightAxis(tables),
     };

@@ -1,8 +1,11 @@
 import json
+import time
 from dataclasses import replace
 
+import pytest
+
 from daq.formats.netcdf import ProductStore
-from daq.time.utc import DAY_NS
+from daq.time.utc import DAY_NS, parse_rfc3339
 from services.station.monitor.alarm_history import AlarmHistory
 from services.ui.console import api
 from services.ui.console.archive import archived_products
@@ -38,3 +41,21 @@ def test_the_latest_alarms_outlast_a_restart(tmp_path):
     AlarmHistory(tmp_path / "alarms.json").add([{"name": str(number)} for number in range(1001)])
     changes = AlarmHistory(tmp_path / "alarms.json").changes
     assert (len(changes), changes[-1]) == (1000, {"name": "1000"})
+
+
+@pytest.mark.parametrize("remembered", [0, 1])
+def test_after_a_restart_the_recent_winds_come_from_the_archive(tmp_path, remembered):
+    [wind] = archived_products("radar", "wind", [wind_file(tmp_path, windows=[0]).read_bytes()])
+    hour_ns, now_ns = DAY_NS // 24, time.time_ns() // 10**9 * 10**9
+    winds = [
+        replace(
+            wind, start_ns=now_ns - hours * hour_ns, end_ns=now_ns - hours * hour_ns + 10**9, attributes={}
+        )
+        for hours in (9, 5, 3, 1)
+    ]
+    files = ProductStore(tmp_path / "days").add_all(winds)
+    with console_of(StandIn({"radar": "radar"}, winds[len(winds) - remembered :], sorted(files))) as console:
+        table = json.loads(console.get("api/streams/radar/wind?count=600")[1])
+    assert [parse_rfc3339(each["start"]) for each in table["records"]] == [
+        each.start_ns for each in winds[1:]
+    ]

@@ -9,7 +9,7 @@ import { section } from "./time-height.js";
 const HALF_FEATHER_M_S = 2.5;
 const [STAFF_PX, FEATHER_PX, STEP_PX] = [22, 9, 3.2];
 const [APART_X_PX, APART_Y_PX] = [32, 18];
-const KEY = "half feather 2.5, feather 5, pennant 25 m/s";
+const KEY = "half barb 2.5, barb 5, flag 25 m/s";
 const KEY_NEEDS_PX = 420;
 
 export function barbs(source, { title = "Wind", width = "two-thirds" } = {}) {

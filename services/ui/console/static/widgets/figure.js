@@ -227,7 +227,7 @@ export class Figure {
     const { records, note } = this.#shown;
     const step = records.length > 1 ? this.source.table?.step : 1;
     const thinned = step > 1 && `1 record in ${step}: zoom for more`;
-    const period = periodOf(records).replace(`${this.view.station.status.time.slice(0, 10)} `, "");
+    const period = periodOf(records).replace(new RegExp(`^${this.view.station.status.time.slice(0, 10)} `), "");
     return [this.source.options.byBeam && beamOf(records.at(-1)), note, period, thinned].filter(Boolean).join(" · ");
   }
 

@@ -85,7 +85,7 @@ function gateWords(table, gate) {
   const [record] = table.records;
   const verdict = isRejected(record, gate) ? `Rejected: ${because(table.variables.qc, record.values.qc[gate])}.` : "Good.";
   const peaks = (record.peaks?.[gate] ?? []).map(({ name, velocity, snr }) =>
-    element("li", {}, `${velocity.toFixed(1)} m/s, ${snr?.toFixed(0)} dB: ${PEAKS[name].says}`),
+    element("li", {}, `${velocity.toFixed(1)} m/s, ${Math.round(snr)} dB: ${PEAKS[name].says}`),
   );
   return [element("p", {}, `Range ${place(table.fixed.range[gate], table.variables.range)}. ${verdict}`), element("ul", {}, ...peaks)];
 }

@@ -1,7 +1,7 @@
 // A variable against time: one line, or one for each element of a short dimension such as a channel.
 
 import { axisOf, isRejected, judgedBy, measurements, timeColumns, verdict } from "../tables.js";
-import { axisTitle, escaped, hoverLine, stamp, words } from "../wording.js";
+import { axisTitle, escaped, gateName, hoverLine, stamp, words } from "../wording.js";
 import { LINES, REJECTED } from "./colours.js";
 import { Figure } from "./figure.js";
 
@@ -25,8 +25,10 @@ export function timeSeries(source, { variables, title = "Time series", width = "
         hovertemplate: `%{x|%H:%M:%S} UTC<br>${hoverLine(table, name, "y")}<br>%{text}`,
       };
       const color = LINES[index % LINES.length];
+      const place = dimension && gateName(table, dimension, index);
+      const isNamed = members.length > 3 || place?.endsWith("Hz");
       const good = {
-        name: escaped(members.length > 3 ? `${member}` : dimension ? `${words(dimension)} ${member}` : words(name)),
+        name: escaped(dimension ? (isNamed ? place : `${words(dimension)} ${place}`).trim() : words(name)),
         y: only(false),
         mode: source.options.sporadic ? "markers" : "lines+markers",
         line: { color, width: 1.2, dash: index < LINES.length ? "solid" : "dot" },
