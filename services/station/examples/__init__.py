@@ -9,7 +9,7 @@ from daq.errors import InputError
 _FOLDER = Path(__file__).parent
 # The demo's troubled sites: whose simulation has the trouble, and its key there.
 SITES = {
-    "hostile": ("radar", "hostile = true"),
+    "hostile": ("radar", "hostile = true\nnoise_counts = 3  # or the rain would clip"),
     "trees": ("radar", "trees = true"),
     "sea": ("radar", "sea = true"),
     "turbines": ("radar", "turbines = true"),
