@@ -31,7 +31,13 @@ def time_series(samples: np.ndarray, plan: DwellPlan) -> np.ndarray:
     return np.ascontiguousarray(plan.pulses.baseband(samples, integrated=plan.coherent_pulses)[..., 0].T)
 
 
-def analyse(series: np.ndarray, geometry: BeamGeometry, plan: DwellPlan, settings: RadarParameters) -> Dwell:
+def analyse(
+    series: np.ndarray,
+    geometry: BeamGeometry,
+    plan: DwellPlan,
+    settings: RadarParameters,
+    is_clipped: bool = False,
+) -> Dwell:
     remarks = np.zeros(len(series), int)
     series, is_valid = _correct_receiver(series, plan, settings, remarks)
     series = _remove_interference(series, settings, remarks)
@@ -56,7 +62,10 @@ def analyse(series: np.ndarray, geometry: BeamGeometry, plan: DwellPlan, setting
         shoulders=cut_share < _RAGGED_SHARE,
         cusps=settings.remove_clutter,
     )
-    mirrors = iq.mirror_images(peaks, plan.nyquist_m_s) & settings.remove_mirrors
+    mirrors = iq.mirror_images(peaks, plan.nyquist_m_s)
+    if is_clipped:
+        mirrors |= iq.clipping_harmonics(peaks, plan.nyquist_m_s)
+    mirrors &= settings.remove_mirrors
     remarks |= mirrors.any(axis=1) * Remark.MIRROR_IMAGE
     chirps = slant(series, peaks, spectra.velocity, geometry.height_m) * settings.remove_fliers
     reasons, is_integrated = (not is_valid) * Reason.RECEIVER_FAULT, plan.coherent_pulses > 2

@@ -6,6 +6,8 @@ from dsp.core.peaks import Peaks
 from dsp.core.spectra import fold, segment_transforms
 
 _MIN_IMAGE_DB = 15.0  # by trial
+_HARMONICS = (-3, 5)  # those of a square wave in each of I and Q
+_MIN_HARMONIC_DB = 6.0  # a square wave's third is 9.5 dB down, less the speckle
 _SURE_SIGMAS = 4.0  # chance gets there once in ten million dwells
 
 
@@ -59,3 +61,13 @@ def mirror_images(peaks: Peaks, nyquist: float) -> np.ndarray:
     weaker = peaks.snr_db[..., None, :] - peaks.snr_db[..., None] > _MIN_IMAGE_DB
     apart = peaks.echo[..., None] != peaks.echo[..., None, :]
     return np.any((opposite < width / 2 + 3 * error) & alike & weaker & apart, axis=-1)
+
+
+def clipping_harmonics(peaks: Peaks, nyquist: float) -> np.ndarray:
+    """Peaks that clipping makes of a stronger one. They are wider than it, and agree between beams as a wind does."""
+    own, other = (..., slice(None), None), (..., None, slice(None))
+    off = [np.abs(fold(peaks.velocity[own] - each * peaks.velocity[other], nyquist)) for each in _HARMONICS]
+    is_there = np.minimum(*off) < peaks.width[own] + 3 * peaks.velocity_err[own]
+    wider = peaks.width[own] + 2 * peaks.width_err[own] > peaks.width[other]
+    weaker = peaks.snr_db[other] - peaks.snr_db[own] > _MIN_HARMONIC_DB
+    return np.any(is_there & wider & weaker & (peaks.echo[own] != peaks.echo[other]), axis=-1)

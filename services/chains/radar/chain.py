@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from daq.block import Block
+from daq.block import Block, Flag
 from daq.config.block_settings import CutBlockSettings
 from daq.config.radar import PulsedRadar
 from daq.config.site import Site
@@ -56,7 +56,8 @@ class RadarChain(ProfilerChain):
         geometry = BeamGeometry(header.time_ns, capture.end_ns, pointing, range_m, width_deg)
         series = time_series(capture.samples, plan)
         uncleaned = uncleaned_variables(series, plan, self._cleaning.overlap) if self.show else {}
-        dwell = analyse(series, geometry, plan, self._cleaning).flagged(*from_block_flags(header.flags))
+        dwell = analyse(series, geometry, plan, self._cleaning, bool(header.flags & Flag.CLIPPED))
+        dwell = dwell.flagged(*from_block_flags(header.flags))
         self._show_live(dwell, **uncleaned)
         return self._averager.add(dwell, Observation.of(capture, range_m.tobytes()))
 

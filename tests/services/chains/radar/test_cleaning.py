@@ -4,8 +4,10 @@ import copy
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from benchmarks.radar_scenes import blocks_and_truth, score
+from daq.block import Block, Flag
 from dsp.wind import beam_vectors
 from services.chains.quality import Remark
 from tests.dsp.signals import echo
@@ -124,6 +126,23 @@ def test_the_mirror_image_of_rain_is_no_air(clear_air, switch, remark):
     assert cost > 5
     assert clean - right_radials_percent(cleaned, truth) < cost / 2
     assert (has(cleaned, remark), has(left, remark)) == (True, False)
+
+
+def test_the_third_harmonic_of_clipped_rain_is_known_in_a_dwell_that_is_flagged(clear_air):
+    def clipped_rain(dwell, rng):
+        rain = echo(rng, 20, -6.0, 0.7, 0).T
+        dwell[:, :20] += 1000 * (np.sign(rain.real) + 1j * np.sign(rain.imag))
+        return dwell
+
+    def harmonics_used(flags):
+        blocks = [
+            Block(replace(each.header, flags=flags), each.samples)
+            for each in spoilt(clear_air[0], clipped_rain)
+        ]
+        moments = products_of(blocks, "moments")
+        return sum(np.sum((each["qc"] == 0) & (abs(each["radial_velocity"] - 18) < 2)) for each in moments)
+
+    assert harmonics_used(Flag.CLIPPED) < harmonics_used(0) / 10
 
 
 def test_separating_rain_keeps_its_fall_out_of_w():
