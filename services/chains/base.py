@@ -26,8 +26,8 @@ class Chain(ABC):
 
     # Set while live spectra are wanted. The chain calls it from within `push`, with a product of kind `live`.
     show: Callable[[Product], object] | None = None
-    # The chain adds the length of any data that it finds it cannot use, so that the station can count it.
-    left_out_ns: int = 0
+    # The chain adds any samples that it finds it cannot use, so that the station can count them.
+    left_out_samples: int = 0
 
     @abstractmethod
     def push(self, block: Block) -> list[Product]:

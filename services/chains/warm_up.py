@@ -26,7 +26,7 @@ _BLOCK_SAMPLES = 2**16
 
 
 def load_chains(names: Iterable[str]) -> None:
-    """Imports them, and runs nothing. A plug-in is left to its worker, where a fault of its code stops nothing else."""
+    """Imports ours, and the compiler. A plug-in's libraries may not bear a fork."""
     load_compiler()
     for name in names:
         if (factory := find("chains", name).factory).startswith("services.chains."):

@@ -54,7 +54,7 @@ class SpectrumChain(AveragingChain):
         self._averager = Averager(settings.average_s, self._finish, delay_s=delay_s)
         self._continuity = Continuity()
         self._run: tuple[SpectrumLayout, SegmentBuffer] | None = None
-        self._scrap_ns: int | None = None  # the run's length, until it holds a segment
+        self._scrap_samples: int | None = None  # the run's length, until it holds a segment
         self._shown: tuple[Window[_PowerSum], _PowerSum] | None = None  # its sum at the last live spectrum
 
     def push(self, block: Block) -> list[Product]:
@@ -90,8 +90,8 @@ class SpectrumChain(AveragingChain):
             Observation(header.time_ns, block.end_ns, layout, header.flags), follows=follows
         )
         (start, samples, count), hop = self._run[1].push(channels), layout.points // 2
-        if self._scrap_ns is not None:
-            self._scrap_ns = None if count else self._scrap_ns + block.end_ns - header.time_ns
+        if self._scrap_samples is not None:
+            self._scrap_samples = None if count else self._scrap_samples + len(block.samples)
 
         def middle_ns(segment: int) -> int:
             return header.advanced(start + (segment + 1) * hop).time_ns
@@ -110,8 +110,9 @@ class SpectrumChain(AveragingChain):
         return products + self._averager.advance(min(middle_ns(count), block.end_ns))
 
     def _end_run(self) -> None:
-        self.left_out_ns += self._scrap_ns or 0
-        self._scrap_ns = 0
+        if not self._tuner:  # whose frames come late, and do not tell how long the run was
+            self.left_out_samples += self._scrap_samples or 0
+        self._scrap_samples = 0
 
     def _empty(self, layout: SpectrumLayout) -> np.ndarray:
         return np.zeros((len(layout.centres_hz), layout.points))

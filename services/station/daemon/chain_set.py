@@ -39,7 +39,7 @@ class ChainSet:
     def __init__(self, complain: Callable[[str], None], refuse: Callable[[str], None]) -> None:
         self._complain, self._refuse = complain, refuse
         self._chains: dict[str, tuple[Processing, Site, Chain]] = {}
-        self.left_out_ns = 0  # the most that a chain has found unusable, since the caller cleared it
+        self.left_out_samples = 0  # the most that a chain has found unusable, since the caller cleared it
 
     @property
     def names(self) -> list[str]:
@@ -104,10 +104,10 @@ class ChainSet:
 
     def _made(self, name: str, work: Callable[[], list[Product]]) -> list[Product]:
         chain = self._chains[name][2]
-        chain.left_out_ns = 0
+        chain.left_out_samples = 0
         try:
             products = storable(work(), self._refuse)
-            self.left_out_ns = max(self.left_out_ns, chain.left_out_ns)
+            self.left_out_samples = max(self.left_out_samples, chain.left_out_samples)
             return products
         except Exception as error:
             self._tell(error)

@@ -211,9 +211,9 @@ class Production:
                         raise Rewind from None  # so that the rest of its window is not lost with it
                     self._lose_window()
             unused = max(unused, len(block.samples) - used)
-        left_out_ns, self.chains.left_out_ns = self.chains.left_out_ns, 0
+        left_out_samples, self.chains.left_out_samples = self.chains.left_out_samples, 0
         if not is_counted:
-            progress.unused += unused + round(left_out_ns * block.header.rate_hz / SECOND_NS)
+            progress.unused += unused + left_out_samples
             progress.open_samples -= unused
         return products
 
