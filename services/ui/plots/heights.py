@@ -49,7 +49,7 @@ def draw_profile(
 
 def _component(axes: Axes, record: xr.Dataset, name: str) -> None:
     height, _ = distance_axis(record["height"])
-    values, good = record[name].values, record["qc"].values == 0
+    values, good = record[name].values, record[flag_of(record, name) or "qc"].values == 0
     errors = record[f"{name}_err"].values[good] if f"{name}_err" in record else None
     axes.errorbar(values[good], height[good], xerr=errors, fmt="o", color=BLUE, markersize=2, elinewidth=0.7)
     axes.update_datalim(

@@ -5,6 +5,8 @@ from matplotlib.figure import Figure
 from matplotlib.quiver import Barbs
 from matplotlib.text import Text
 
+from aerodaq import open_products
+from aerodaq import plot as figure_of
 from daq.config.site import Site
 from daq.formats.product_file import open_product
 from daq.formats.setups import joined
@@ -70,6 +72,14 @@ def test_the_profile_of_a_chosen_time_has_its_errors(drawn, tmp_path, time):
     assert "Profile of 23:06:00–23:12:00 UTC" in texts(figure)
     bars = figure.axes[0].collections[0].get_segments()
     np.testing.assert_allclose([bar[:, 0] for bar in bars], [[2.5, 3.5], [-12.84, -11.84]], rtol=1e-6)
+
+
+def test_a_profiles_w_is_judged_by_its_own_flag(tmp_path):
+    wind = open_products(wind_file(tmp_path))
+    wind = wind.assign(w=wind.qc * 0 + 0.5, w_qc=wind.qc * 0, qc=wind.qc * 0 + 2)
+    u_panel, _, w_panel, *_ = figure_of(wind, "profile", time="23:07").axes
+    assert len(u_panel.lines[-1].get_xdata()) == wind.sizes["height"]  # the crosses
+    assert len(w_panel.lines[-1].get_xdata()) == 0
 
 
 def test_a_dwell_is_held_for_its_cycle_but_not_through_an_outage(drawn, tmp_path):
