@@ -96,9 +96,13 @@ def expire(
     over_size = sum(each.size for each in recordings) - settings.max_gb * 1e9
     over_disk = shortfall_bytes(data_dir, settings) + needed_bytes
     oldest_ns = -1 if now_ns is None else now_ns - settings.max_age_days * DAY_NS
-    forced = 0
+    forced, young_streams = 0, set()
     for each in recordings:
-        if over_size <= 0 and (each.start_ns >= oldest_ns or each.is_needed):
+        # Whatever its date, a recording is no older than one that its stream made before it.
+        stream = each.data.parents[1]
+        if oldest_ns <= each.start_ns <= (now_ns or 0):
+            young_streams.add(stream)
+        if over_size <= 0 and (each.start_ns >= oldest_ns or stream in young_streams or each.is_needed):
             if over_disk <= 0 or (each.is_needed and not is_last_resort):
                 continue
             forced += 1

@@ -129,3 +129,15 @@ def test_a_full_disk_spares_what_a_worker_needs_and_a_false_date_does_not_outliv
     assert left(rules={"max_gb": 3e-6, "min_free_mb": 0}) == [100, 200, 300]
     assert left(rules={"min_free_mb": 1}) == [200, 300]
     assert left(rules={"min_free_mb": 1}, is_last_resort=True) == []
+
+
+def test_a_recording_that_a_wrong_clock_dated_years_back_is_as_young_as_the_one_before(tmp_path):
+    for index, day in enumerate(["20300101", "20300109", "20200109", "20300109"]):
+        path = tmp_path / f"raw/a/{day}/a_{day}T000000000000Z_r-{index}.sigmf-data"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(bytes(1000))
+    for days_later, left in [(0, "123"), (9, "")]:
+        retention.expire(
+            tmp_path, RecordingSettings(max_age_days=8, min_free_mb=0), _NOW_NS + days_later * DAY_NS
+        )
+        assert "".join(sorted(path.stem[-1] for path in tmp_path.rglob("*.sigmf-data"))) == left
