@@ -56,7 +56,7 @@ def _component(axes: Axes, record: xr.Dataset, name: str) -> None:
         [(0, height.min()), (0, height.max())], updatex=record[name].attrs.get("units") != "K"
     )
     axes.autoscale_view()
-    axes.locator_params("x", nbins=3)  # the panels are narrow
+    axes.locator_params("x", nbins=3, steps=[1, 2, 5, 10])  # the panels are narrow
     if np.isfinite(values[good]).any() and name != "direction":
         values = np.clip(values, *axes.set_xlim(axes.get_xlim()))  # a wild one sits on the frame
     (crosses,) = axes.plot(values[~good], height[~good], "x", color=VERMILION, markersize=3, mew=0.6)

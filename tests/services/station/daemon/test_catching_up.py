@@ -182,6 +182,7 @@ def test_a_restart_after_the_window_was_shortened_invents_no_loss(site):
     assert context.readings["samples_unused"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("blocks", [16, 26])
 def test_a_stop_soon_after_the_recordings_were_deleted_leaves_one_whole_window(site, blocks):
     with site.driver(), site.worker() as context:
@@ -200,6 +201,7 @@ def test_a_stop_soon_after_the_recordings_were_deleted_leaves_one_whole_window(s
     assert context.readings["samples_unused"] == 0
 
 
+@pytest.mark.slow
 def test_a_stop_soon_after_the_clock_went_back_at_a_windows_end_leaves_one_whole_window(site):
     with site.driver(), site.worker() as context:
         for blocks, late_s in [(14, 0.22), (1, -45)]:
@@ -299,6 +301,7 @@ def test_recordings_stay_needed_until_their_products_are_stored(site, monkeypatc
         wait_for(lambda: needed_from(site.raw / "sdr") > 20 * RATE, "the recordings to be freed")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("late_s", [60, -60])
 def test_a_run_too_short_for_one_spectrum_is_counted_once(site, late_s):
     with site.driver(), site.worker() as context:
