@@ -93,6 +93,18 @@ class Publisher:
                 lambda: all(self._received.get(name, 0) >= sequence for name in names), timeout_s
             )
 
+    def wait_delivered(self, topic: str, timeout_s: float) -> bool:
+        """Have all subscribers to a topic read what was published? What has not left is lost at exit."""
+        with self._changed:
+            return self._changed.wait_for(
+                lambda: (
+                    not any(
+                        each.in_flight for each in self._readers.values() if topic.startswith(each.topics)
+                    )
+                ),
+                timeout_s,
+            )
+
     def is_wanted(self, topic: str) -> bool:
         """Whether a subscriber that was heard of late has asked for just this topic."""
         with self._changed:

@@ -28,6 +28,7 @@ from services.station.daemon.counter import SampleCounter
 from services.station.daemon.recorder import Recorder
 
 _log = logging.getLogger(__name__)
+_WATCHERS_S = 1.0  # at a stop, for the stream's end to reach them
 _BYTES_AHEAD = 8 * 2**20  # of the worker, for a source that can wait
 _MESSAGES_AHEAD = 256
 _STEP_ALARM_S = 60.0
@@ -108,6 +109,7 @@ class _Acquisition(Stream):
         self._heartbeat()
         context.publisher.wait_received(self._workers, context.publisher.publish(last), HANDOVER_S)
         self._recorder.hand_over()
+        context.publisher.wait_delivered(f"samples/{self.name}/", _WATCHERS_S)
 
     def _step(self) -> None:
         """Commands are taken between blocks, so that each block has one set of settings."""

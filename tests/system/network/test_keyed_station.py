@@ -136,7 +136,7 @@ def test_the_monitor_reads_on_past_malformed_messages(site):
         identity = source.recv_multipart()[0]
         for frames in (*bad, good):
             source.send_multipart([identity, *frames])
-        wait_for(lambda: site.status()["processes"]["console"]["detail"] == "after the noise")
+        wait_for(lambda: site.status()["processes"].get("console", {}).get("detail") == "after the noise")
     wait_for(lambda: reading(site.status(), "monitor", "malformed_messages") == len(bad))
 
 
